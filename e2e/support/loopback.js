@@ -1,0 +1,54 @@
+// Importing this makes `BUCKET.s3.localhost` resolve, as virtual-hosted URLs need.
+import dns from "node:dns";
+import { randomInt } from "node:crypto";
+import { once } from "node:events";
+import net from "node:net";
+
+const systemLookup = dns.lookup;
+dns.lookup = (hostname, ...rest) =>
+  systemLookup(/(^|\.)s3\.localhost$/.test(hostname) ? "127.0.0.1" : hostname, ...rest);
+
+/**
+ * An unused port, for a server that must come back on the same one. It lies below the kernel's
+ * ephemeral range, so no outgoing connection takes it while the server is down.
+ */
+export async function freePort() {
+  for (;;) {
+    const port = randomInt(20000, 32000);
+    const server = net.createServer().listen(port, "127.0.0.1");
+    try {
+      await once(server, "listening");
+    } catch (error) {
+      if (error.code === "EADDRINUSE") continue;
+      throw error;
+    }
+    await once(server.close(), "close");
+    return port;
+  }
+}
+
+/** Whether anything accepts connections on `port`. */
+export function accepts(port) {
+  return new Promise((resolve) => {
+    const socket = net.connect(port, "127.0.0.1");
+    socket.on("error", () => resolve(false));
+    socket.on("connect", () => {
+      socket.destroy();
+      resolve(true);
+    });
+  });
+}
+
+/** Binds a Node HTTP(S) server to loopback. `stop` also cuts its open connections. */
+export async function listen(server, port = 0) {
+  await once(server.listen(port, "127.0.0.1"), "listening");
+  return {
+    port: server.address().port,
+    async stop() {
+      if (!server.listening) return;
+      const closed = once(server.close(), "close");
+      server.closeAllConnections();
+      await closed;
+    },
+  };
+}
