@@ -1,0 +1,56 @@
+import { byId, element } from './dom.js';
+
+/** @import { Grant, RequestEvent } from '../src/index.js' */
+
+const ROWS_KEPT = 200;
+
+/**
+ * @param {Omit<RequestEvent, 'status'> & { status?: number }} request Without a status when the
+ *   browser itself follows the link.
+ */
+export function logRequest({ target, method, url, status }) {
+  const { pathname, searchParams } = new URL(url);
+  const part = searchParams.get('partNumber');
+  const failed = status === 0 || (status ?? 0) >= 400;
+  const summary = element(
+    'summary',
+    {},
+    element('span', { className: `target ${target}` }, target),
+    element('b', {}, method),
+    element('span', { className: 'path' }, target === 'store' ? storeSubject(pathname, part) : pathname),
+    element('span', { className: failed ? 'status failed' : 'status' }, status === 0 ? 'lost' : `${status ?? 'link'}`),
+  );
+  const list = byId('requests');
+  list.prepend(element('li', {}, element('details', {}, summary, element('pre', {}, url))));
+  list.children[ROWS_KEPT]?.remove();
+}
+
+/**
+ * @param {string} pathname
+ * @param {string | null} part
+ */
+function storeSubject(pathname, part) {
+  const name = decodeURIComponent(pathname.split('/').findLast(Boolean) ?? '/');
+  return part ? `part ${part} of ${name}` : name;
+}
+
+/**
+ * Sends a signed request to the store, and logs it.
+ * @param {Pick<Grant, 'method' | 'url' | 'headers'>} grant
+ */
+export async function send({ method, url, headers }) {
+  const response = await fetch(url, { method, headers }).catch(() => undefined);
+  logRequest({ target: 'store', method, url, status: response?.status ?? 0 });
+  if (!response) throw new Error('No answer from the store: is presignd dev still running?');
+  if (!response.ok) throw new Error(`The store answered ${method} with ${response.status}.`);
+  return response;
+}
+
+/**
+ * Logs a link that is handed to the browser.
+ * @param {string} url
+ */
+export function handOver(url) {
+  logRequest({ target: 'store', method: 'GET', url });
+  return url;
+}

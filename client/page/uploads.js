@@ -1,0 +1,95 @@
+import { announce, button, byId, element, explain, formatSize, label, removeRow } from './dom.js';
+
+/** @import { Presignd } from '../src/index.js' */
+
+/**
+ * @param {Presignd} client
+ * @param {() => void} onUploaded
+ */
+export function acceptUploads(client, onUploaded) {
+  const picker = /** @type {HTMLInputElement} */ (byId('picker'));
+  const drop = byId('drop');
+  /** @param {FileList | null | undefined} files */
+  const add = (files) => {
+    for (const file of files ?? []) {
+      const row = byId('uploads').appendChild(element('li'));
+      showUpload(client, file, row, onUploaded);
+    }
+  };
+
+  picker.onchange = () => {
+    add(picker.files);
+    // Otherwise choosing the same file again would not count as a change.
+    picker.value = '';
+  };
+  // On the whole page, or a near miss would navigate away to the file.
+  document.ondragover = (event) => {
+    event.preventDefault();
+    drop.classList.add('over');
+  };
+  document.ondragleave = () => drop.classList.remove('over');
+  document.ondrop = (event) => {
+    event.preventDefault();
+    drop.classList.remove('over');
+    add(event.dataTransfer?.files);
+  };
+}
+
+/**
+ * @param {Presignd} client
+ * @param {File} file
+ * @param {HTMLElement} row
+ * @param {() => void} onUploaded
+ */
+async function showUpload(client, file, row, onUploaded) {
+  const bar = element('progress', { max: file.size || 1, value: 0, ariaLabel: file.name });
+  const state = element('small');
+  const cancel = new AbortController();
+  let paused = false;
+  const render = () => {
+    state.textContent = `${paused ? 'Paused at ' : ''}${formatSize(bar.value)} of ${formatSize(file.size)}`;
+    row.classList.toggle('paused', paused);
+  };
+
+  const upload = client.upload(file, {
+    signal: cancel.signal,
+    onProgress({ loaded }) {
+      bar.value = loaded;
+      render();
+    },
+  });
+  const toggle = button('Pause', file.name, () => {
+    paused = !paused;
+    if (paused) upload.pause();
+    else upload.resume();
+    label(toggle, paused ? 'Resume' : 'Pause', file.name);
+    render();
+  });
+  const dismiss = () => removeRow(row, byId('picker'));
+  const actions = element('div', { className: 'actions' }, toggle, button('Cancel', file.name, () => cancel.abort()));
+  const about = element('div', { className: 'about' }, element('bdi', {}, file.name), state);
+  render();
+  replaceKeepingFocus(row, about, actions, bar);
+
+  try {
+    await upload;
+    announce(`Uploaded ${file.name}`);
+    dismiss();
+    onUploaded();
+  } catch (error) {
+    if (cancel.signal.aborted) return dismiss();
+    bar.replaceWith(element('p', { className: 'problem', role: 'alert' }, ...explain(error)));
+    const retry = button('Retry', file.name, () => showUpload(client, file, row, onUploaded));
+    replaceKeepingFocus(actions, retry, button('Dismiss', file.name, dismiss));
+  }
+}
+
+/**
+ * @param {HTMLElement} parent
+ * @param {HTMLElement[]} children
+ */
+function replaceKeepingFocus(parent, ...children) {
+  const focused = parent.contains(document.activeElement);
+  parent.replaceChildren(...children);
+  if (focused) parent.querySelector('button')?.focus();
+}

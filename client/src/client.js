@@ -1,0 +1,78 @@
+import { Batcher } from './batch.js';
+import { Journal } from './journal.js';
+import { Service } from './service.js';
+import { Slots } from './slots.js';
+import { Store } from './store.js';
+import { startUpload } from './upload.js';
+
+/** @import { ClientOptions, Grant, PresignRequest, Upload, UploadOptions, UrlOptions } from './types.js' */
+
+/** A client for one presignd service. */
+export class Presignd {
+  #context;
+  #batcher;
+
+  /** @param {ClientOptions} options */
+  constructor({ url, getToken, bucket, concurrency = 4, retries = 6, storage, onRequest }) {
+    if (typeof getToken !== 'function') throw new TypeError('getToken must be a function that returns a token');
+    if (!Number.isInteger(concurrency) || concurrency < 1) {
+      throw new TypeError('concurrency must be a whole number, 1 or more');
+    }
+    if (!(Number.isInteger(retries) || retries === Infinity) || retries < 0) {
+      throw new TypeError('retries must be a whole number, 0 or more, or Infinity');
+    }
+    const service = new Service(serviceUrl(url), { getToken, retries, onRequest });
+    this.#batcher = new Batcher(service);
+    this.#context = {
+      service,
+      store: new Store({ retries, onRequest }),
+      slots: new Slots(concurrency),
+      journal: new Journal(storage),
+      bucket,
+    };
+  }
+
+  /**
+   * Uploads a file, in parts if it is larger than 8 MiB. After a failure or a reload, the same
+   * call with the same file sends only the parts that are missing.
+   * @param {Blob} file
+   * @param {UploadOptions} [options]
+   * @returns {Upload}
+   */
+  upload(file, options = {}) {
+    return startUpload(this.#context, file, options);
+  }
+
+  /**
+   * A link that reads `key`. The calls of one tick share one request to the service.
+   * @param {string} key
+   * @param {UrlOptions} [options]
+   * @returns {Promise<string>}
+   */
+  async url(key, { bucket = this.#context.bucket, expiresIn, downloadAs, disposition } = {}) {
+    if (typeof key !== 'string') throw new TypeError('key must be a string');
+    const request = { method: 'GET', bucket, key, expires_in: expiresIn, download_as: downloadAs, disposition };
+    return (await this.#batcher.add(request)).url;
+  }
+
+  /**
+   * Signs any other request: DELETE, HEAD, LIST or a form upload.
+   * @param {PresignRequest} request
+   * @param {{ signal?: AbortSignal }} [options]
+   * @returns {Promise<Grant>}
+   */
+  async presign(request, { signal } = {}) {
+    const { service, bucket } = this.#context;
+    return service.post('/presign', { ...request, bucket: request.bucket ?? bucket }, signal);
+  }
+}
+
+/** @param {string | URL} url */
+function serviceUrl(url) {
+  const base = globalThis.location?.href;
+  const parsed = url && URL.canParse(url, base) ? new URL(url, base) : undefined;
+  if (!parsed || !['http:', 'https:'].includes(parsed.protocol)) {
+    throw new TypeError('url must be the http or https address of presignd');
+  }
+  return parsed.origin + parsed.pathname.replace(/\/+$/, '');
+}

@@ -1,0 +1,38 @@
+import { unlessAborted } from './retry.js';
+
+/** Interrupts a task on `pause`, and runs it again on `resume`. */
+export class Gate {
+  #running = new AbortController();
+  #resumed = Promise.resolve();
+  #wake = () => {};
+
+  pause() {
+    if (this.#running.signal.aborted) return;
+    this.#resumed = new Promise((resolve) => (this.#wake = resolve));
+    this.#running.abort();
+  }
+
+  resume() {
+    if (!this.#running.signal.aborted) return;
+    this.#running = new AbortController();
+    this.#wake();
+  }
+
+  /**
+   * @template T
+   * @param {(signal: AbortSignal) => Promise<T>} task
+   * @param {AbortSignal} cancel
+   */
+  async run(task, cancel) {
+    for (;;) {
+      await unlessAborted(this.#resumed, cancel);
+      const running = this.#running.signal;
+      try {
+        return await task(AbortSignal.any([running, cancel]));
+      } catch (error) {
+        cancel.throwIfAborted();
+        if (!running.aborted) throw error;
+      }
+    }
+  }
+}

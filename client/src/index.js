@@ -1,0 +1,13 @@
+export { Presignd } from './client.js';
+export { PresigndError } from './error.js';
+
+/** @typedef {import('./types.js').ClientOptions} ClientOptions */
+/** @typedef {import('./types.js').Grant} Grant */
+/** @typedef {import('./types.js').PresignRequest} PresignRequest */
+/** @typedef {import('./types.js').Progress} Progress */
+/** @typedef {import('./types.js').RequestEvent} RequestEvent */
+/** @typedef {import('./types.js').ResumeStorage} ResumeStorage */
+/** @typedef {import('./types.js').Upload} Upload */
+/** @typedef {import('./types.js').UploadOptions} UploadOptions */
+/** @typedef {import('./types.js').UploadResult} UploadResult */
+/** @typedef {import('./types.js').UrlOptions} UrlOptions */

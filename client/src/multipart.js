@@ -1,0 +1,189 @@
+import { PresigndError } from './error.js';
+import { read, unreadable } from './file.js';
+import { sha256 } from './journal.js';
+
+/** @import { Entry, Session } from './journal.js' */
+/** @import { Context, Job, Transfer } from './upload.js' */
+
+// Cancelling should not hang on a dead connection; the bucket's lifecycle rule clears what is missed.
+const ABORT_TIMEOUT_MS = 5000;
+
+/**
+ * An upload in parts, which carries on from an earlier one when the bytes are the same.
+ * @implements {Transfer}
+ */
+export class MultipartTransfer {
+  #context;
+  #job;
+  /** @type {Entry | undefined} */
+  #entry;
+  /** @type {Session | undefined} */
+  #session;
+  /** @type {Set<number>} */
+  #stored = new Set();
+
+  /**
+   * @param {Context} context
+   * @param {Job} job
+   */
+  constructor(context, job) {
+    this.#context = context;
+    this.#job = job;
+  }
+
+  get begun() {
+    return this.#session !== undefined;
+  }
+
+  /** @param {AbortSignal} signal */
+  async run(signal) {
+    const { journal, service } = this.#context;
+    const entry = (this.#entry ??= await journal.open([service.url, this.#job.fields]));
+    const session = (this.#session ??= (await this.#resume(entry, signal)) ?? (await this.#start(entry, signal)));
+    await this.#sendMissing(entry, session, signal);
+    const { bucket, key, size } = await service.post('/multipart/complete', { upload: session.upload }, signal);
+    entry.erase();
+    return { bucket, key, size };
+  }
+
+  /** @param {boolean} discard */
+  async close(discard) {
+    const entry = this.#entry;
+    if (!entry) return;
+    const session = discard && (this.#session ?? entry.read());
+    if (session) await this.#discard(entry, session);
+    await entry.release();
+  }
+
+  /**
+   * @param {Entry} entry
+   * @param {AbortSignal} signal
+   */
+  async #start(entry, signal) {
+    const answer = await this.#context.service.post('/multipart', this.#job.fields, signal);
+    /** @type {Session} */
+    const session = { upload: answer.upload, partSize: answer.part_size, expiresAt: answer.expires_at, hashes: {} };
+    entry.write(session);
+    return session;
+  }
+
+  /**
+   * @param {Entry} entry
+   * @param {AbortSignal} signal
+   */
+  async #resume(entry, signal) {
+    const session = entry.read();
+    if (!session) return undefined;
+    let status;
+    try {
+      status = await this.#context.service.post('/multipart/status', { upload: session.upload }, signal);
+    } catch (error) {
+      const gone = error instanceof PresigndError && ['upload_not_found', 'invalid_upload'].includes(error.code);
+      if (!gone) throw error;
+      entry.erase();
+      return undefined;
+    }
+    /** @type {number[]} */
+    const stored = status.completed ? this.#partNumbers(session) : status.uploaded;
+    if (!(await this.#isSameFile(session, stored, signal))) {
+      await this.#discard(entry, session);
+      return undefined;
+    }
+    this.#stored = new Set(stored);
+    return session;
+  }
+
+  /**
+   * Parts that were only started count too: the store may still receive them.
+   * @param {Session} session
+   * @param {number[]} stored
+   * @param {AbortSignal} signal
+   */
+  async #isSameFile(session, stored, signal) {
+    if (!stored.every((number) => number in session.hashes)) return false;
+    for (const [number, hash] of Object.entries(session.hashes)) {
+      signal.throwIfAborted();
+      if ((await sha256(await read(this.#part(session, Number(number))))) !== hash) return false;
+    }
+    return true;
+  }
+
+  /**
+   * @param {Entry} entry
+   * @param {Session} session
+   * @param {AbortSignal} outer
+   */
+  async #sendMissing(entry, session, outer) {
+    const { slots } = this.#context;
+    const queue = this.#partNumbers(session).filter((number) => !this.#stored.has(number));
+    /** @type {Map<number, number>} */
+    const sent = new Map();
+    let loaded = [...this.#stored].reduce((sum, number) => sum + this.#part(session, number).size, 0);
+    this.#job.report(loaded);
+
+    /** @param {number} number */
+    const counter = (number) => (/** @type {number} */ bytes) => {
+      loaded += bytes - (sent.get(number) ?? 0);
+      sent.set(number, bytes);
+      this.#job.report(loaded);
+    };
+    const failure = new AbortController();
+    const work = async () => {
+      const signal = AbortSignal.any([outer, failure.signal]);
+      for (let next = queue.shift(); next; next = queue.shift()) {
+        const number = next;
+        await slots.run(signal, () => this.#sendPart(entry, session, number, { signal, onSent: counter(number) }));
+      }
+    };
+    // Every worker has stopped by the end, so none writes to the journal after a cancel.
+    await Promise.all(Array.from({ length: slots.count }, () => work().catch((error) => failure.abort(error))));
+    failure.signal.throwIfAborted();
+  }
+
+  /**
+   * @param {Entry} entry
+   * @param {Session} session
+   * @param {number} number
+   * @param {import('./transport.js').Watch} watch
+   */
+  async #sendPart(entry, session, number, watch) {
+    const { service, store } = this.#context;
+    const bytes = await read(this.#part(session, number));
+    const hash = await sha256(bytes);
+    if (hash) {
+      if ((session.hashes[number] ??= hash) !== hash) throw unreadable();
+      // Written first, so the store never holds a part that the journal cannot vouch for.
+      entry.write(session);
+    }
+    const request = { upload: session.upload, part_numbers: [number] };
+    const sign = async () => (await service.post('/multipart/parts', request, watch.signal)).parts[0];
+    await store.send(sign, bytes, watch);
+    this.#stored.add(number);
+    watch.onSent(bytes.byteLength);
+  }
+
+  /**
+   * @param {Entry} entry
+   * @param {Session} session
+   */
+  async #discard(entry, { upload }) {
+    entry.erase();
+    const timeout = new AbortController();
+    const timer = setTimeout(() => timeout.abort(), ABORT_TIMEOUT_MS);
+    await this.#context.service.post('/multipart/abort', { upload }, timeout.signal).catch(() => {});
+    clearTimeout(timer);
+  }
+
+  /** @param {Session} session */
+  #partNumbers({ partSize }) {
+    return Array.from({ length: Math.ceil(this.#job.file.size / partSize) }, (_, index) => index + 1);
+  }
+
+  /**
+   * @param {Session} session
+   * @param {number} number
+   */
+  #part({ partSize }, number) {
+    return this.#job.file.slice((number - 1) * partSize, number * partSize);
+  }
+}

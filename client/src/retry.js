@@ -1,0 +1,44 @@
+const FIRST_DELAY_MS = 500;
+const LONGEST_DELAY_MS = 15_000;
+
+/**
+ * Whether the same request may succeed later. 0 stands for no answer.
+ * @param {number} status
+ */
+export function isTransient(status) {
+  return [0, 408, 429, 500, 502, 503, 504].includes(status);
+}
+
+/**
+ * Waits before the next try. The jitter keeps clients that failed together from returning together.
+ * @param {number} failures How many tries failed before the last one.
+ * @param {AbortSignal | undefined} signal
+ * @param {number} [atLeastMs]
+ */
+export async function backOff(failures, signal, atLeastMs = 0) {
+  const ceiling = Math.min(FIRST_DELAY_MS * 2 ** failures, LONGEST_DELAY_MS);
+  const delay = atLeastMs + ceiling * (0.5 + Math.random() / 2);
+  let timer;
+  try {
+    await unlessAborted(new Promise((resolve) => (timer = setTimeout(resolve, delay))), signal);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/**
+ * Stops waiting for `promise` when `signal` aborts.
+ * @template T
+ * @param {Promise<T>} promise
+ * @param {AbortSignal | undefined} signal
+ * @returns {Promise<T>}
+ */
+export function unlessAborted(promise, signal) {
+  if (!signal) return promise;
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

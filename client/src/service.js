@@ -1,0 +1,124 @@
+import { PresigndError } from './error.js';
+import { backOff, isTransient, unlessAborted } from './retry.js';
+
+/** @import { ClientOptions } from './types.js' */
+/** @typedef {{ status: number, headers: Headers, json?: any }} Answer */
+
+// Generous, because a store can take a while to join the parts of a large object.
+const TIMEOUT_MS = 120_000;
+
+/** Calls to presignd, with token renewal and retries. */
+export class Service {
+  #getToken;
+  #retries;
+  #onRequest;
+  /** @type {Promise<string> | undefined} */
+  #refreshing;
+
+  /**
+   * @param {string} url Absolute, with no slash at the end.
+   * @param {Pick<ClientOptions, 'getToken' | 'onRequest'> & { retries: number }} options
+   */
+  constructor(url, { getToken, retries, onRequest }) {
+    this.url = url;
+    this.#getToken = getToken;
+    this.#retries = retries;
+    this.#onRequest = onRequest;
+  }
+
+  /**
+   * @param {string} path
+   * @param {object} body
+   * @param {AbortSignal} [signal]
+   * @returns {Promise<any>} The answer's JSON.
+   */
+  async post(path, body, signal) {
+    const text = JSON.stringify(body);
+    for (let failures = 0; ; failures++) {
+      let answer = await this.#send(path, text, false, signal);
+      if (answer.status === 401) answer = await this.#send(path, text, true, signal);
+
+      const { status, headers, json } = answer;
+      if (status === 204 || (status >= 200 && status < 300 && json)) return json;
+      if (!isTransient(status) || failures >= this.#retries) throw toError(answer);
+      await backOff(failures, signal, (Number(headers.get('retry-after')) || 0) * 1000);
+    }
+  }
+
+  /**
+   * @param {string} path
+   * @param {string} body
+   * @param {boolean} refresh
+   * @param {AbortSignal | undefined} signal
+   * @returns {Promise<Answer>}
+   */
+  async #send(path, body, refresh, signal) {
+    const token = await unlessAborted(this.#token(refresh), signal);
+    const url = this.url + path;
+    const timeout = new AbortController();
+    const timer = setTimeout(() => timeout.abort(), TIMEOUT_MS);
+    /** @type {Answer} */
+    let answer;
+    try {
+      const response = await fetch(url, {
+        method: 'POST',
+        headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json' },
+        body,
+        signal: signal ? AbortSignal.any([signal, timeout.signal]) : timeout.signal,
+      });
+      answer = { status: response.status, headers: response.headers, json: parse(await response.text()) };
+    } catch {
+      signal?.throwIfAborted();
+      answer = { status: 0, headers: new Headers() };
+    } finally {
+      clearTimeout(timer);
+    }
+    this.#onRequest?.({ target: 'service', method: 'POST', url, status: answer.status });
+    return answer;
+  }
+
+  /** @param {boolean} refresh */
+  async #token(refresh) {
+    // Parallel requests are refused together, and a refresh token is often good only once.
+    if (refresh) {
+      this.#refreshing ??= Promise.resolve(this.#getToken({ refresh })).finally(() => {
+        this.#refreshing = undefined;
+      });
+    }
+    const token = await (this.#refreshing ?? this.#getToken({ refresh }));
+    if (typeof token !== 'string' || !/^[!-~]+$/.test(token)) {
+      throw new TypeError('getToken must return the token alone: a string with no spaces or "Bearer"');
+    }
+    return token;
+  }
+}
+
+/**
+ * @param {any} problem An RFC 9457 body from the service.
+ * @param {string} [requestId]
+ */
+export function fromProblem({ code, detail, status }, requestId) {
+  return new PresigndError({ code, detail, status, requestId });
+}
+
+/** @param {Answer} answer */
+function toError({ status, headers, json }) {
+  if (status === 0) {
+    const detail = "no answer from the service: check the connection, and that cors_origins lists this page's origin";
+    return new PresigndError({ code: 'network_error', detail });
+  }
+  if (typeof json?.code === 'string' && typeof json.detail === 'string') {
+    return fromProblem({ ...json, status }, headers.get('x-request-id') ?? undefined);
+  }
+  const detail = `an answer with status ${status} did not come from presignd: check the url and any proxy`;
+  return new PresigndError({ code: 'unexpected_response', detail, status });
+}
+
+/** @param {string} text */
+function parse(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,60 @@
+import { read } from './file.js';
+
+/** @import { Context, Job, Transfer } from './upload.js' */
+/** @import { Grant } from './types.js' */
+
+/**
+ * An upload in one PUT.
+ * @implements {Transfer}
+ */
+export class SingleTransfer {
+  #context;
+  #job;
+  /** @type {{ grant: Grant, until: number } | undefined} */
+  #signed;
+
+  /**
+   * @param {Context} context
+   * @param {Job} job
+   */
+  constructor(context, job) {
+    this.#context = context;
+    this.#job = job;
+  }
+
+  get begun() {
+    return this.#signed !== undefined;
+  }
+
+  /** @param {AbortSignal} signal */
+  async run(signal) {
+    const { slots, store } = this.#context;
+    const { file, report } = this.#job;
+    // A slice has no type, so nothing is sent but the headers that were signed.
+    const body = file.slice();
+    const grant = await slots.run(signal, async () => {
+      // A browser would report a folder or a vanished file as a network failure.
+      await read(file.slice(0, 1));
+      return store.send((refused) => this.#sign(refused, signal), body, { signal, onSent: report });
+    });
+    report(file.size);
+    return { bucket: grant.bucket, key: /** @type {string} */ (grant.key), size: file.size };
+  }
+
+  async close() {}
+
+  /**
+   * Keeps a URL while it lasts: a new one may name a new key, and strand a try that did arrive.
+   * @param {boolean} refused
+   * @param {AbortSignal} signal
+   */
+  async #sign(refused, signal) {
+    const now = Date.now();
+    if (refused || !this.#signed || now >= this.#signed.until) {
+      /** @type {Grant} */
+      const grant = await this.#context.service.post('/presign', { method: 'PUT', ...this.#job.fields }, signal);
+      this.#signed = { grant, until: now + (grant.expires_in - 1) * 1000 };
+    }
+    return this.#signed.grant;
+  }
+}

@@ -1,0 +1,45 @@
+import { unlessAborted } from './retry.js';
+
+/**
+ * Limits the transfers in flight, first come first served. That bounds memory, and keeps signed
+ * URLs from expiring in the browser's own queue.
+ */
+export class Slots {
+  #taken = 0;
+  /** @type {Set<() => void>} */
+  #waiting = new Set();
+
+  /** @param {number} count */
+  constructor(count) {
+    this.count = count;
+  }
+
+  /**
+   * @template T
+   * @param {AbortSignal} signal
+   * @param {() => Promise<T>} task
+   */
+  async run(signal, task) {
+    /** @type {() => void} */
+    let admit = () => {};
+    const turn = new Promise((resolve) => (admit = () => resolve(undefined)));
+    this.#waiting.add(admit);
+    this.#admitNext();
+    try {
+      await unlessAborted(turn, signal);
+      return await task();
+    } finally {
+      const wasAdmitted = !this.#waiting.delete(admit);
+      if (wasAdmitted) this.#taken--;
+      this.#admitNext();
+    }
+  }
+
+  #admitNext() {
+    const [admit] = this.#waiting;
+    if (!admit || this.#taken >= this.count) return;
+    this.#waiting.delete(admit);
+    this.#taken++;
+    admit();
+  }
+}

@@ -1,0 +1,66 @@
+import { PresigndError } from './error.js';
+import { backOff, isTransient } from './retry.js';
+import { transmit } from './transport.js';
+
+/** @import { Reply, SignedRequest, Watch } from './transport.js' */
+/** @import { ClientOptions } from './types.js' */
+
+/** Sends bodies to signed URLs, with URL renewal and retries. */
+export class Store {
+  #retries;
+  #onRequest;
+
+  /** @param {Pick<ClientOptions, 'onRequest'> & { retries: number }} options */
+  constructor({ retries, onRequest }) {
+    this.#retries = retries;
+    this.#onRequest = onRequest;
+  }
+
+  /**
+   * @template {SignedRequest} T
+   * @param {(refused: boolean) => Promise<T>} sign Gives the request for each try.
+   * @param {Blob | ArrayBuffer} body
+   * @param {Watch} watch
+   * @returns {Promise<T>} The request that succeeded.
+   */
+  async send(sign, body, watch) {
+    let failures = 0;
+    let refused = false;
+    for (;;) {
+      const request = await sign(refused);
+      watch.signal.throwIfAborted();
+      const reply = await transmit(request, body, watch);
+      const { status } = reply;
+      const stored = status >= 200 && status < 300;
+      if (!stored) watch.signal.throwIfAborted();
+      this.#onRequest?.({ target: 'store', method: request.method, url: request.url, status });
+      if (stored) return request;
+
+      watch.onSent(0);
+      // Stores disagree on how an expired URL reads, so any 400 or 403 earns one new URL.
+      // So does a 412 after a lost answer: the object in the way may be this very upload.
+      if (!refused && (status === 400 || status === 403 || (status === 412 && failures > 0))) {
+        refused = true;
+      } else if (isTransient(status) && failures < this.#retries) {
+        refused = false;
+        await backOff(failures++, watch.signal);
+      } else {
+        throw toError(reply);
+      }
+    }
+  }
+}
+
+/** @param {Reply} reply */
+function toError({ status, text }) {
+  if (status === 0) {
+    const detail = "no answer from the store: check the connection, and that the bucket's CORS rules allow this page";
+    return new PresigndError({ code: 'network_error', detail });
+  }
+  if (status === 412) {
+    return new PresigndError({ code: 'object_exists', detail: 'the key is taken and may not be overwritten', status });
+  }
+  // Only the code: the rest of an S3 error can quote the signature.
+  const code = /<Code>([A-Za-z.]{1,64})<\/Code>/.exec(text)?.[1] ?? '';
+  return new PresigndError({ code: 'store_error', detail: `the store answered ${status} ${code}`.trim(), status });
+}

@@ -1,0 +1,52 @@
+/** @typedef {{ method: string, url: string, headers: Record<string, string> }} SignedRequest */
+/** @typedef {{ signal: AbortSignal, onSent: (bytes: number) => void }} Watch */
+/** @typedef {{ status: number, text: string }} Reply */
+
+// A connection that a phone has lost often stays open and silent.
+const STALL_MS = 60_000;
+
+/**
+ * Sends one body to the store. The status is 0 when no answer came, or the signal aborted.
+ * @param {SignedRequest} request
+ * @param {Blob | ArrayBuffer} body
+ * @param {Watch} watch
+ * @returns {Promise<Reply>}
+ */
+export function transmit(request, body, watch) {
+  // Only XMLHttpRequest reports upload progress in every browser.
+  return typeof XMLHttpRequest === 'function' ? withXhr(request, body, watch) : withFetch(request, body, watch);
+}
+
+/** @type {typeof transmit} */
+async function withFetch({ method, url, headers }, body, { signal }) {
+  try {
+    const response = await fetch(url, { method, headers, body, signal });
+    return { status: response.status, text: await response.text() };
+  } catch {
+    return { status: 0, text: '' };
+  }
+}
+
+/** @type {typeof transmit} */
+function withXhr({ method, url, headers }, body, { signal, onSent }) {
+  return new Promise((resolve) => {
+    const xhr = new XMLHttpRequest();
+    xhr.open(method, url);
+    for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value);
+
+    const abort = () => xhr.abort();
+    let stall = setTimeout(abort, STALL_MS);
+    signal.addEventListener('abort', abort);
+    xhr.upload.onprogress = ({ loaded }) => {
+      clearTimeout(stall);
+      stall = setTimeout(abort, STALL_MS);
+      onSent(loaded);
+    };
+    xhr.onloadend = () => {
+      clearTimeout(stall);
+      signal.removeEventListener('abort', abort);
+      resolve({ status: xhr.status, text: xhr.responseText });
+    };
+    xhr.send(body);
+  });
+}

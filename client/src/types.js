@@ -1,0 +1,80 @@
+// The shapes of the public API. This file holds no code.
+
+/**
+ * @typedef {object} ClientOptions
+ * @property {string | URL} url Where presignd listens. In a page it may be relative.
+ * @property {(context: { refresh: boolean }) => string | Promise<string>} getToken Called before
+ *   every request to the service. `refresh` is true when the last token was refused.
+ * @property {string} [bucket] For calls that name none.
+ * @property {number} [concurrency] Files and parts in flight at once, over all uploads. Default 4.
+ * @property {number} [retries] Further tries of a request that may yet succeed. Default 6.
+ * @property {ResumeStorage | null} [storage] Where unfinished uploads are remembered. Default
+ *   `localStorage`; memory where there is none, or with `null`.
+ * @property {(event: RequestEvent) => void} [onRequest] Told of each request once it has ended.
+ */
+
+/**
+ * @typedef {object} ResumeStorage
+ * @property {(name: string) => string | null} getItem
+ * @property {(name: string, value: string) => void} setItem
+ * @property {(name: string) => void} removeItem
+ */
+
+/**
+ * @typedef {object} RequestEvent
+ * @property {'service' | 'store'} target
+ * @property {string} method
+ * @property {string} url For the store this is a signed URL: keep it out of logs.
+ * @property {number} status 0 when no answer came.
+ */
+
+/**
+ * @typedef {object} UploadOptions
+ * @property {string} [key] The object's key. Without it the service picks one from `filename`.
+ * @property {string} [filename] Default: the file's own name.
+ * @property {string} [prefix] Chooses among several allowed prefixes, with `filename`.
+ * @property {string} [bucket]
+ * @property {string} [contentType] Default: the file's own type.
+ * @property {Record<string, string>} [metadata]
+ * @property {(progress: Progress) => void} [onProgress]
+ * @property {AbortSignal} [signal] Cancels the upload and discards the parts sent so far.
+ */
+
+/**
+ * @typedef {object} Progress
+ * @property {number} loaded Bytes sent. It falls back when a request has to be repeated.
+ * @property {number} total
+ */
+
+/** @typedef {{ bucket: string, key: string, size: number }} UploadResult */
+
+/** @typedef {Promise<UploadResult> & { pause(): void, resume(): void }} Upload */
+
+/**
+ * @typedef {object} UrlOptions
+ * @property {string} [bucket]
+ * @property {number} [expiresIn] Seconds.
+ * @property {string} [downloadAs] The name that the file is saved under.
+ * @property {'attachment' | 'inline'} [disposition]
+ */
+
+/**
+ * The body of `POST /presign`, with the service's own field names.
+ * @typedef {{ method: string, bucket?: string, key?: string, [field: string]: unknown }} PresignRequest
+ */
+
+/**
+ * The answer of `POST /presign`.
+ * @typedef {object} Grant
+ * @property {string} method
+ * @property {string} url
+ * @property {Record<string, string>} headers
+ * @property {string} bucket
+ * @property {string} [key]
+ * @property {number} expires_in
+ * @property {string} expires_at
+ * @property {Record<string, string>} [fields] For a form upload.
+ * @property {string} [body] For CREATE_BUCKET.
+ */
+
+export {};

@@ -1,0 +1,112 @@
+import { PresigndError } from './error.js';
+import { Gate } from './gate.js';
+import { MultipartTransfer } from './multipart.js';
+import { SingleTransfer } from './single.js';
+
+/** @import { Upload, UploadOptions, UploadResult } from './types.js' */
+
+/**
+ * What all the uploads of one client share.
+ * @typedef {object} Context
+ * @property {import('./service.js').Service} service
+ * @property {import('./store.js').Store} store
+ * @property {import('./slots.js').Slots} slots
+ * @property {import('./journal.js').Journal} journal
+ * @property {string | undefined} bucket
+ */
+
+/**
+ * @typedef {object} Job
+ * @property {Blob} file
+ * @property {object} fields The upload, as the service wants it described.
+ * @property {(loaded: number) => void} report
+ */
+
+/**
+ * One way of getting a file into the store.
+ * @typedef {object} Transfer
+ * @property {boolean} begun Whether the service has agreed to it.
+ * @property {(signal: AbortSignal) => Promise<UploadResult>} run Called again after each pause.
+ * @property {(discard: boolean) => Promise<void>} close
+ */
+
+const ONE_PART = 8 * 1024 ** 2;
+const LARGEST_PUT = 5 * 1024 ** 3;
+
+/**
+ * @param {Context} context
+ * @param {Blob} file
+ * @param {UploadOptions} options
+ * @returns {Upload}
+ */
+export function startUpload(context, file, options) {
+  const gate = new Gate();
+  return Object.assign(upload(context, file, options, gate), {
+    pause: () => gate.pause(),
+    resume: () => gate.resume(),
+  });
+}
+
+/**
+ * @param {Context} context
+ * @param {Blob} file
+ * @param {UploadOptions} options
+ * @param {Gate} gate
+ */
+async function upload(context, file, options, gate) {
+  const { onProgress } = options;
+  // A signal of its own, since Node warns once many uploads listen to the same one.
+  const signal = AbortSignal.any(options.signal ? [options.signal] : []);
+  const fields = describe(file, options, context.bucket);
+  /** @type {Job} */
+  const job = { file, fields, report: (loaded) => onProgress?.({ loaded, total: file.size }) };
+
+  /** @type {PresigndError | undefined} */
+  let denial;
+  for (const Kind of kindsFor(file.size)) {
+    /** @type {Transfer} */
+    const transfer = new Kind(context, job);
+    let discard = false;
+    try {
+      return await gate.run((running) => transfer.run(running), signal);
+    } catch (error) {
+      const problem = error instanceof PresigndError ? error : undefined;
+      discard = signal.aborted || problem?.code === 'object_exists';
+      if (transfer.begun || problem?.status !== 403) throw error;
+      // A rule may allow only the other kind. If both fail, "wrong method" is the less useful reason.
+      if (!denial || denial.code === 'method_not_allowed') denial = problem;
+    } finally {
+      await transfer.close(discard);
+    }
+  }
+  throw denial;
+}
+
+/**
+ * The kinds of transfer that can carry `size` bytes, the better one first.
+ * @param {number} size
+ */
+function kindsFor(size) {
+  if (size === 0) return [SingleTransfer];
+  if (size > LARGEST_PUT) return [MultipartTransfer];
+  return size > ONE_PART ? [MultipartTransfer, SingleTransfer] : [SingleTransfer, MultipartTransfer];
+}
+
+/**
+ * @param {Blob & { name?: string }} file
+ * @param {UploadOptions} options
+ * @param {string | undefined} defaultBucket
+ */
+function describe(file, options, defaultBucket) {
+  if (typeof file?.slice !== 'function' || !Number.isInteger(file.size)) {
+    throw new TypeError('upload needs a File or a Blob');
+  }
+  const { key, prefix, metadata, bucket = defaultBucket } = options;
+  const filename = options.filename ?? (key === undefined ? file.name : undefined);
+  if (key === undefined && !filename) throw new TypeError('a Blob has no name: pass key or filename');
+
+  // The service refuses a comma, which MediaRecorder writes into `codecs`.
+  const type = options.contentType ?? file.type;
+  const plainType = type.includes(',') ? type.split(';')[0] : type;
+  return { bucket, key, filename, prefix, content_length: file.size, content_type: plainType || undefined, metadata };
+}

@@ -1,0 +1,102 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { PART, Rig, fileOf, hang, largeBytes, lost, problem } from './rig.js';
+
+/** Leaves an upload that failed at `path`: by default with part 1 stored and part 2 started. */
+async function interrupted(t, path = '/part/2', fault = lost) {
+  const rig = new Rig(t);
+  const bytes = largeBytes();
+  rig.fail(path, fault);
+  await assert.rejects(rig.client({ concurrency: 1, retries: 0 }).upload(fileOf(bytes)), { code: 'network_error' });
+  const [name] = Object.keys(rig.storage);
+  const edit = (change) => (rig.storage[name] = JSON.stringify({ ...JSON.parse(rig.storage[name]), ...change }));
+
+  /** Uploads `bytes` from a new client, and resolves to the parts that this took. */
+  async function finish() {
+    const before = rig.partsSent();
+    const { key } = await rig.client().upload(fileOf(bytes));
+    assert.ok(rig.objects.get(key).equals(bytes));
+    const sent = rig.partsSent();
+    for (const number of before) sent.splice(sent.indexOf(number), 1);
+    return sent;
+  }
+  return { rig, bytes, name, edit, finish };
+}
+
+test('a new client sends only the missing parts', async (t) => {
+  const { finish } = await interrupted(t);
+  assert.deepEqual(await finish(), [2, 3]);
+});
+
+test('an upload whose completion went unheard sends nothing again', async (t) => {
+  const { finish } = await interrupted(t, '/multipart/complete', ({ proceed }) => proceed().then(lost));
+  assert.deepEqual(await finish(), []);
+});
+
+for (const [which, offset] of [['stored', PART - 1], ['started', PART]]) {
+  test(`one changed byte in a ${which} part starts afresh and aborts the old upload`, async (t) => {
+    const { rig, bytes, finish } = await interrupted(t);
+    bytes[offset] ^= 1;
+    assert.deepEqual(await finish(), [1, 2, 3]);
+    assert.equal(rig.to('/multipart/abort').length, 1);
+  });
+}
+
+const unusable = {
+  'a stored part has no hash': ({ edit }) => edit({ hashes: {} }),
+  'the record is of another version': ({ edit }) => edit({ version: 2 }),
+  'the record is damaged': ({ rig, name }) => (rig.storage[name] = '{"version":1,'),
+  'the store has dropped the upload': ({ rig }) => rig.sessions.clear(),
+  "the handle is another user's": ({ rig }) => rig.fail('/multipart/status', () => problem(403, 'invalid_upload')),
+};
+for (const [reason, spoil] of Object.entries(unusable)) {
+  test(`it starts afresh when ${reason}`, async (t) => {
+    const state = await interrupted(t);
+    spoil(state);
+    assert.deepEqual(await state.finish(), [1, 2, 3]);
+  });
+}
+
+test('an outage while resuming keeps the record', async (t) => {
+  const { rig, bytes, finish } = await interrupted(t);
+  rig.fail('/multipart/status', lost);
+  await assert.rejects(rig.client({ retries: 0 }).upload(fileOf(bytes)), { code: 'network_error' });
+  assert.deepEqual(await finish(), [2, 3]);
+});
+
+test("expired records are swept, and the application's own items are not", async (t) => {
+  const { rig, name, edit } = await interrupted(t);
+  edit({ expiresAt: '2001-01-01T00:00:00Z' });
+  rig.storage.other = rig.storage[name];
+  await rig.client().upload(fileOf(largeBytes()), { key: 'another' });
+  assert.deepEqual(Object.keys(rig.storage), ['other']);
+});
+
+test('a live upload is not disturbed by a file of the same name and size', async (t) => {
+  const rig = new Rig(t);
+  const [first, second] = [largeBytes(), largeBytes()];
+  const upload = rig.client().upload(fileOf(first));
+  await new Promise((resolve) => rig.fail('/part/2', (call) => (resolve(), hang(call))));
+  upload.pause();
+  assert.ok(rig.objects.get((await rig.client().upload(fileOf(second))).key).equals(second));
+  upload.resume();
+  assert.ok(rig.objects.get((await upload).key).equals(first));
+});
+
+test('full storage does not stop an upload', async (t) => {
+  const rig = new Rig(t);
+  rig.storage.setItem = () => {
+    throw new DOMException('full', 'QuotaExceededError');
+  };
+  const bytes = largeBytes();
+  assert.ok(rig.objects.get((await rig.client().upload(fileOf(bytes))).key).equals(bytes));
+});
+
+test('without Web Crypto an upload works, and nothing is kept to resume from', async (t) => {
+  const rig = new Rig(t);
+  t.mock.getter(globalThis, 'crypto', () => ({}));
+  const written = t.mock.method(rig.storage, 'setItem');
+  const bytes = largeBytes();
+  assert.ok(rig.objects.get((await rig.client().upload(fileOf(bytes))).key).equals(bytes));
+  assert.equal(written.mock.callCount(), 0);
+});
