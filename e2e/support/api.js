@@ -37,6 +37,10 @@ export class Api {
 
 /** Asserts that an answer from `Api.post` is the given problem document. */
 export function assertProblem({ status, headers, body }, expectedStatus, code) {
-  assert.deepEqual([status, body.code], [expectedStatus, code], `${status} ${JSON.stringify(body)}`);
+  assert.deepEqual(
+    [status, body.code],
+    [expectedStatus, code],
+    `${status} ${JSON.stringify(body)}`,
+  );
   assert.equal(headers.get("content-type"), "application/problem+json");
 }

@@ -12,7 +12,9 @@ function value(item) {
 function pairs(settings) {
   return Object.entries(settings)
     .filter(([, item]) => item !== undefined)
-    .map(([name, item]) => `${/^[\w-]+$/.test(name) ? name : JSON.stringify(name)} = ${value(item)}`);
+    .map(
+      ([name, item]) => `${/^[\w-]+$/.test(name) ? name : JSON.stringify(name)} = ${value(item)}`,
+    );
 }
 
 /** A TOML table. Settings that are `undefined` are left out. */

@@ -1,6 +1,7 @@
 export * from "./api.js";
 export * from "./config.js";
 export * from "./environment.js";
+export * from "./faulty-store.js";
 export * from "./grants.js";
 export * from "./loopback.js";
 export * from "./presignd.js";

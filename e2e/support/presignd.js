@@ -11,7 +11,10 @@ export function presignd(args, options) {
 
 /** Parses the complete lines of a JSON Lines text. */
 export function jsonLines(text) {
-  return text.split("\n").slice(0, -1).map((line) => JSON.parse(line));
+  return text
+    .split("\n")
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
 }
 
 /** A running `presignd serve`. */

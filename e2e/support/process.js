@@ -36,6 +36,12 @@ export class Child {
     this.#child.kill(name);
   }
 
+  /** Stops reading, as a stalled log collector would. Returns the function that resumes. */
+  pauseStdout() {
+    this.#child.stdout.pause();
+    return () => this.#child.stdout.resume();
+  }
+
   /** Ends the process, if it still runs, and resolves like `exited`. */
   stop(signal = "SIGKILL") {
     this.signal(signal);
