@@ -1,0 +1,146 @@
+//! One configured issuer, and what its tokens must say.
+
+use std::sync::Arc;
+
+use jsonwebtoken::Algorithm;
+use serde_json::{Map, Value, json};
+
+use super::token::Token;
+use super::{ClaimName, Claims, Conditions, KeySet, RemoteKeys};
+use crate::base::clock::Timestamp;
+use crate::base::problem::{Code, Problem};
+
+/// How far the issuer's clock may be ahead of ours for `nbf`. `exp` gets no such grace.
+const CLOCK_SKEW: f64 = 30.0;
+
+pub struct Issuer {
+    pub name: String,
+    pub iss: String,
+    /// Empty if the check is switched off.
+    pub audience: Vec<String>,
+    pub require: Conditions,
+    pub subject_claim: ClaimName,
+    /// Narrows what the keys allow; empty for no narrowing.
+    pub algorithms: Vec<Algorithm>,
+    pub keys: Keys,
+}
+
+pub enum Keys {
+    Fixed(Arc<KeySet>),
+    Fetched(Arc<RemoteKeys>),
+}
+
+impl Keys {
+    /// The version of the keys in force, if any are.
+    pub(super) fn version(&self, now: u64) -> Option<u64> {
+        match self {
+            Self::Fixed(keys) => Some(keys.version),
+            Self::Fetched(remote) => remote.with_current(now, |keys| keys.version),
+        }
+    }
+
+    pub(super) fn usable(&self, now: u64) -> bool {
+        self.remote().is_none_or(|remote| remote.with_current(now, |k| k.is_empty()) == Some(false))
+    }
+
+    pub fn remote(&self) -> Option<&Arc<RemoteKeys>> {
+        if let Self::Fetched(remote) = self { Some(remote) } else { None }
+    }
+}
+
+impl Issuer {
+    /// Returns the version of the keys that verified `token`.
+    pub(super) async fn check_signature(
+        &self,
+        token: &Token<'_>,
+        now: u64,
+    ) -> Result<u64, Problem> {
+        if !self.algorithms.is_empty() && !self.algorithms.contains(&token.algorithm) {
+            return Err(Code::InvalidToken.because("the token's `alg` is not allowed"));
+        }
+        let keys = match &self.keys {
+            Keys::Fixed(keys) => Arc::clone(keys),
+            Keys::Fetched(remote) => {
+                remote.with_kid(token.kid.as_deref(), now).await.ok_or_else(|| {
+                    Code::KeysUnavailable.because("the issuer's keys cannot be fetched; try again")
+                })?
+            }
+        };
+        keys.verify(token).map_err(|fault| Code::InvalidToken.because(fault))?;
+        Ok(keys.version)
+    }
+
+    /// Returns when the token expires.
+    pub(super) fn check_claims(&self, claims: &Claims, now: u64) -> Result<u64, Problem> {
+        let invalid = |detail: &'static str| Err(Code::InvalidToken.because(detail));
+        let Some(expires) = claims.top("exp").and_then(Value::as_f64) else {
+            return invalid("the token has no numeric `exp` claim");
+        };
+        match claims.top("nbf").map(Value::as_f64) {
+            Some(None) => return invalid("the token's `nbf` is not a number"),
+            Some(Some(nbf)) if nbf > now as f64 + CLOCK_SKEW => {
+                return invalid("the token is not valid yet (`nbf`)");
+            }
+            _ => {}
+        }
+        let ours = |aud: &Value| self.audience.iter().any(|wanted| aud == wanted);
+        match claims.top("aud") {
+            _ if self.audience.is_empty() => {}
+            Some(Value::Array(list)) if list.iter().any(ours) => {}
+            Some(one) if ours(one) => {}
+            Some(_) => return invalid("the token's `aud` does not name this service"),
+            None => return invalid("the token has no `aud` claim"),
+        }
+        if let Some(name) = self.require.unmet(claims).next() {
+            return Err(unmet_requirement(name));
+        }
+        // Last, since `token_expired` tells a client that a new token would do.
+        let expires = expires as u64;
+        if expires <= now {
+            let detail = format!("the token expired at {}", Timestamp(expires));
+            return Err(Code::TokenExpired.because(detail));
+        }
+        Ok(expires)
+    }
+
+    pub(super) fn subject(&self, claims: &Claims) -> Result<String, Problem> {
+        match claims.get(&self.subject_claim) {
+            Some(Value::String(text)) if !text.is_empty() && text.len() <= 1024 => Ok(text.clone()),
+            Some(Value::Number(number)) if !number.is_f64() => Ok(number.to_string()),
+            _ => Err(Code::InvalidToken.because(format!(
+                "the token's `{}` must be an integer, or a string of 1 to 1024 bytes",
+                self.subject_claim
+            ))),
+        }
+    }
+
+    /// A token that this issuer accepts, if it is configured with a shared secret. `extra` claims
+    /// go over the standard ones.
+    pub fn mint(
+        &self,
+        subject: &str,
+        extra: Map<String, Value>,
+        now: u64,
+        ttl: u64,
+    ) -> Option<String> {
+        let Keys::Fixed(keys) = &self.keys else { return None };
+        let mut claims = json!({ "iss": self.iss, "sub": subject, "iat": now, "exp": now + ttl });
+        if let Some(audience) = self.audience.first() {
+            claims["aud"] = json!(audience);
+        }
+        for (name, values) in &self.require.0 {
+            name.set(&mut claims, values.first()?.clone());
+        }
+        self.subject_claim.set(&mut claims, json!(subject));
+        for (name, value) in extra {
+            ClaimName::new(&name).set(&mut claims, value);
+        }
+        let header =
+            jsonwebtoken::Header::new(*self.algorithms.first().unwrap_or(&Algorithm::HS256));
+        jsonwebtoken::encode(&header, &claims, &keys.signing_key()?).ok()
+    }
+}
+
+pub(super) fn unmet_requirement(name: &ClaimName) -> Problem {
+    Code::InvalidToken.because(format!("the token's `{name}` does not have the required value"))
+}

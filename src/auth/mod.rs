@@ -1,0 +1,184 @@
+//! From a bearer token to a [`Caller`].
+
+mod cache;
+mod claims;
+mod issuer;
+mod keys;
+mod remote;
+#[cfg(test)]
+mod tests;
+mod token;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+pub use claims::{ClaimName, Claims, Conditions};
+pub use issuer::{Issuer, Keys};
+pub use keys::{KeySet, MIN_SECRET_BYTES};
+pub use remote::{Remote, RemoteKeys, Source};
+use sha2::{Digest, Sha256};
+
+use crate::base::problem::{Code, Problem};
+use crate::base::text::quoted;
+use cache::{TokenCache, Verified};
+use token::Token;
+
+pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
+
+/// Proof of authentication: only this module can make one.
+pub struct Caller {
+    issuer_name: String,
+    issuer: String,
+    subject: String,
+    claims: Claims,
+    id: CallerId,
+}
+
+/// A digest of the issuer and the subject: the same on every replica.
+pub type CallerId = [u8; 16];
+
+impl Caller {
+    /// The issuer's name in the config.
+    pub fn issuer_name(&self) -> &str {
+        &self.issuer_name
+    }
+
+    /// The token's `iss`.
+    pub fn issuer(&self) -> &str {
+        &self.issuer
+    }
+
+    pub fn subject(&self) -> &str {
+        &self.subject
+    }
+
+    pub fn claims(&self) -> &Claims {
+        &self.claims
+    }
+
+    pub fn id(&self) -> &CallerId {
+        &self.id
+    }
+}
+
+pub struct Authenticator {
+    issuers: Vec<Issuer>,
+    /// The top-level claims that the policy reads. The rest are dropped, to keep the cache small.
+    wanted: BTreeSet<String>,
+    cache: TokenCache,
+}
+
+impl Authenticator {
+    pub fn new<'a>(issuers: Vec<Issuer>, wanted: impl Iterator<Item = &'a ClaimName>) -> Self {
+        let wanted = wanted.map(|name| name.root().to_owned()).collect();
+        Self { issuers, wanted, cache: TokenCache::default() }
+    }
+
+    pub fn issuers(&self) -> &[Issuer] {
+        &self.issuers
+    }
+
+    pub async fn authenticate(&self, token: &[u8], now: u64) -> Result<Arc<Caller>, Problem> {
+        if token.len() > MAX_TOKEN_BYTES {
+            let detail = format!("the token is longer than {MAX_TOKEN_BYTES} bytes");
+            return Err(Code::InvalidToken.because(detail));
+        }
+        if let Some(known) = self.cache.get(token)
+            && now < known.expires
+            && self.issuers[known.issuer].keys.version(now) == Some(known.key_set)
+        {
+            return Ok(known.caller);
+        }
+        // Boxed, so that the future of the usual path stays small.
+        Box::pin(self.verify(token, now)).await
+    }
+
+    async fn verify(&self, raw: &[u8], now: u64) -> Result<Arc<Caller>, Problem> {
+        let token = Token::parse(raw)?;
+        let iss = token.claims.text("iss");
+        let iss = iss.ok_or_else(|| Code::InvalidToken.because("the token has no `iss` claim"))?;
+        let (index, issuer) = self.issuer_of(iss)?;
+        let key_set = issuer.check_signature(&token, now).await?;
+        let expires = issuer.check_claims(&token.claims, now)?;
+        let caller = Arc::new(self.caller(issuer, token.claims)?);
+        let verified = Verified { caller: Arc::clone(&caller), issuer: index, key_set, expires };
+        self.cache.insert(raw, verified);
+        Ok(caller)
+    }
+
+    /// The caller that a valid token with these claims would be, for trying out a policy. Of the
+    /// issuer's `require`, only the claims that are given count.
+    pub fn assume(&self, issuer_name: Option<&str>, claims: Claims) -> Result<Caller, Problem> {
+        let issuer = match (issuer_name, claims.text("iss")) {
+            (None, Some(iss)) => self.issuer_of(iss)?.1,
+            (name, _) => self.issuer_named(name).map_err(|why| Code::InvalidToken.because(why))?,
+        };
+        if let Some(unmet) = issuer.require.unmet(&claims).find(|name| claims.get(name).is_some()) {
+            return Err(issuer::unmet_requirement(unmet));
+        }
+        self.caller(issuer, claims)
+    }
+
+    /// The issuer with this name in the config, or the only one.
+    pub fn issuer_named(&self, name: Option<&str>) -> Result<&Issuer, String> {
+        let found = match (name, self.issuers.as_slice()) {
+            (None, [only]) => Some(only),
+            (name, all) => all.iter().find(|issuer| Some(issuer.name.as_str()) == name),
+        };
+        found.ok_or_else(|| {
+            let names = crate::base::text::listed(self.issuers.iter().map(|issuer| &issuer.name));
+            format!("name the issuer: one of {names}")
+        })
+    }
+
+    fn issuer_of(&self, iss: &str) -> Result<(usize, &Issuer), Problem> {
+        self.issuers.iter().enumerate().find(|(_, issuer)| issuer.iss == iss).ok_or_else(|| {
+            let detail = format!("the token's `iss`, {}, is not a configured issuer", quoted(iss));
+            Code::InvalidToken.because(detail)
+        })
+    }
+
+    fn caller(&self, issuer: &Issuer, claims: Claims) -> Result<Caller, Problem> {
+        let subject = issuer.subject(&claims)?;
+        // The length keeps the border between the two unambiguous.
+        let digest: [u8; 32] = Sha256::new()
+            .chain_update((issuer.iss.len() as u64).to_be_bytes())
+            .chain_update(&issuer.iss)
+            .chain_update(&subject)
+            .finalize()
+            .into();
+        Ok(Caller {
+            issuer_name: issuer.name.clone(),
+            issuer: issuer.iss.clone(),
+            subject,
+            claims: claims.only(&self.wanted),
+            id: std::array::from_fn(|index| digest[index]),
+        })
+    }
+
+    /// Takes over `previous`'s fetched keys, and starts to keep every fetched key set fresh. Waits
+    /// briefly for issuers that have no keys yet.
+    pub async fn start(&self, previous: Option<&Self>) {
+        let before: Vec<_> = previous.into_iter().flat_map(Self::remotes).collect();
+        for remote in self.remotes() {
+            remote.start(&before);
+        }
+        let first_fetches = async {
+            for remote in self.remotes() {
+                remote.first_attempt().await;
+            }
+        };
+        let _ = tokio::time::timeout(std::time::Duration::from_secs(2), first_fetches).await;
+    }
+
+    /// Ready once every issuer has had keys, and for as long as any still has: one provider's long
+    /// outage must not take the service away from the other issuers' callers.
+    pub fn is_ready(&self, now: u64) -> bool {
+        self.remotes().all(|remote| remote.age(now).is_some())
+            && self.issuers.iter().any(|issuer| issuer.keys.usable(now))
+    }
+
+    fn remotes(&self) -> impl Iterator<Item = &Arc<RemoteKeys>> {
+        self.issuers.iter().filter_map(|issuer| issuer.keys.remote())
+    }
+}

@@ -1,0 +1,85 @@
+//! Wall-clock time as Unix seconds, and its RFC 3339 text.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use serde::{Serialize, Serializer};
+use time::UtcDateTime;
+
+pub const DAY: u64 = 86_400;
+
+pub fn since_epoch() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
+pub fn now() -> u64 {
+    since_epoch().as_secs()
+}
+
+pub fn system_time(unix: u64) -> SystemTime {
+    UNIX_EPOCH + Duration::from_secs(unix)
+}
+
+/// The last two decimal digits of `value`.
+pub fn two_digits(value: u64) -> [u8; 2] {
+    [b'0' + (value / 10 % 10) as u8, b'0' + (value % 10) as u8]
+}
+
+/// An instant that prints as `2026-01-01T12:15:00Z`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timestamp(pub u64);
+
+impl Timestamp {
+    /// Written out by hand: general formatting costs as much as a signature.
+    pub fn ascii(self) -> [u8; 20] {
+        let at = i64::try_from(self.0)
+            .ok()
+            .and_then(|unix| UtcDateTime::from_unix_timestamp(unix).ok())
+            .unwrap_or(UtcDateTime::MAX);
+        let (year, month, day) = at.to_calendar_date();
+        let (hour, minute, second) = at.as_hms();
+        let year = u64::from(year.unsigned_abs());
+        let mut text = *b"0000-00-00T00:00:00Z";
+        for (offset, value) in [
+            (0, year / 100),
+            (2, year),
+            (5, month as u64),
+            (8, day.into()),
+            (11, hour.into()),
+            (14, minute.into()),
+            (17, second.into()),
+        ] {
+            text[offset..offset + 2].copy_from_slice(&two_digits(value));
+        }
+        text
+    }
+}
+
+impl std::fmt::Display for Timestamp {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&String::from_utf8_lossy(&self.ascii()))
+    }
+}
+
+impl Serialize for Timestamp {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(str::from_utf8(&self.ascii()).unwrap_or_default())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use time::format_description::well_known::Rfc3339;
+
+    use super::*;
+
+    #[test]
+    fn text_matches_the_time_crate() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2_000 {
+            let unix = rng.u32(..);
+            let expected = UtcDateTime::from_unix_timestamp(unix.into()).unwrap().format(&Rfc3339);
+            assert_eq!(Timestamp(unix.into()).to_string(), expected.unwrap());
+        }
+        assert_eq!(Timestamp(u64::MAX).to_string(), "9999-12-31T23:59:59Z");
+    }
+}

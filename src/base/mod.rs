@@ -1,0 +1,8 @@
+//! What every layer shares: the error type, time, text, units and outgoing HTTP.
+
+pub mod clock;
+pub mod json;
+pub mod net;
+pub mod problem;
+pub mod text;
+pub mod units;

@@ -1,0 +1,132 @@
+//! `presignd cors`
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+
+use super::{ConfigPath, Outcome, failed, options, say_json, usage};
+use crate::base::text::listed;
+use crate::config::Config;
+use crate::policy::{Bucket, Method};
+use crate::store::cors::{CorsRule, document};
+
+/// How the ids of our rules start.
+const OUR_ID: &str = "presignd";
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  presignd cors uploads --config presignd.toml --apply")]
+pub struct Args {
+    /// The bucket's name in the config
+    bucket: String,
+    /// Add the rules to the bucket, and keep its others
+    #[arg(long)]
+    apply: bool,
+    /// The claim in the bucket's real name, if it holds one
+    #[arg(long, value_name = "NAME=VALUE", value_parser = options::claim)]
+    claim: Vec<(String, Value)>,
+    /// Print the JSON that `aws s3api put-bucket-cors` takes, instead of XML
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
+    let config = path.load_for(|config| {
+        let store = config.service.policy.bucket(&args.bucket).filter(|_| args.apply);
+        let store = store.map(|bucket| format!("stores.{}", bucket.store.name));
+        let origins =
+            config.unread.iter().filter(|setting| setting.starts_with("server.cors_origins"));
+        origins.cloned().chain(store).collect()
+    })?;
+    let policy = &config.service.policy;
+    let bucket = policy.bucket(&args.bucket).ok_or_else(|| {
+        usage(format!(
+            "the bucket must be one of {}",
+            listed(policy.buckets().iter().map(|b| &b.alias))
+        ))
+    })?;
+    let needed = needed(&config, bucket);
+    if needed.origins.is_empty() || needed.methods.is_empty() {
+        return Err(usage(
+            "browsers need no CORS rule: set server.cors_origins, and give the bucket a rule",
+        ));
+    }
+    let mut rules = vec![needed];
+    if args.apply {
+        let name = options::real_name(bucket, &args.claim).map_err(usage)?;
+        let refused =
+            |error| failed(format!("{error}; the keys need s3:GetBucketCORS and s3:PutBucketCORS"));
+        rules = merged(&rules[0], bucket.store.cors_rules(&name).await.map_err(refused)?);
+        bucket.store.set_cors_rules(&name, &rules).await.map_err(refused)?;
+        eprintln!("Bucket {} now has these rules:", name.as_str());
+    }
+    if args.json {
+        say_json(&json!({ "CORSRules": rules }))
+    } else {
+        say!("{}", document(&rules))
+    }
+    Ok(())
+}
+
+/// The least that lets a browser use all that may be granted on `bucket`'s real bucket.
+pub fn needed(config: &Config, bucket: &Bucket) -> CorsRule {
+    let (mut methods, mut headers) = (BTreeSet::new(), BTreeSet::new());
+    for alias in
+        config.service.policy.buckets().iter().filter(|other| other.place() == bucket.place())
+    {
+        for rule in &alias.rules {
+            let on_objects = rule.methods.iter().filter(|method| **method != Method::CreateBucket);
+            methods.extend(on_objects.map(|method| method.http()));
+            if rule.allows(Method::Put) || rule.allows(Method::Multipart) {
+                headers.insert("content-md5");
+                headers.extend(alias.store.copy_guards().iter().map(|(name, _)| *name));
+            }
+            if rule.allows(Method::Put) {
+                headers.extend(["content-type", "x-amz-checksum-sha256", "x-amz-meta-*"]);
+                headers.extend((!rule.overwrite).then_some("if-none-match"));
+                headers.extend(alias.store.acl_guard().map(|(name, _)| name));
+                headers.extend(rule.headers.iter().map(|(name, _)| name.as_str()));
+            }
+        }
+    }
+    CorsRule {
+        id: Some(OUR_ID.into()),
+        origins: config.server.cors_origins.clone(),
+        methods: methods.into_iter().map(Into::into).collect(),
+        headers: headers.into_iter().map(Into::into).collect(),
+        exposed: Vec::new(),
+        max_age: Some(3600),
+    }
+}
+
+/// A store uses the first rule that fits an origin. So ours go first, one an origin, and each also
+/// allows what the bucket's other rules allowed that origin.
+fn merged(needed: &CorsRule, mut others: Vec<CorsRule>) -> Vec<CorsRule> {
+    others.retain(|rule| !rule.id.as_ref().is_some_and(|id| id.starts_with(OUR_ID)));
+    let mut rules = Vec::new();
+    for (index, origin) in needed.origins.iter().enumerate() {
+        let id = Some(format!("{OUR_ID}-{}", index + 1));
+        let mut rule = CorsRule { id, origins: vec![origin.clone()], ..needed.clone() };
+        for other in others.iter().filter(|other| other.is_for(origin)) {
+            for (ours, theirs) in [
+                (&mut rule.methods, &other.methods),
+                (&mut rule.headers, &other.headers),
+                (&mut rule.exposed, &other.exposed),
+            ] {
+                ours.extend(theirs.iter().cloned());
+                ours.sort();
+                ours.dedup();
+            }
+        }
+        rules.push(rule);
+    }
+    // A store that forgets ids would otherwise gather a copy of our rules each time.
+    others
+        .retain(|other| !rules.iter().any(|rule| CorsRule { id: None, ..rule.clone() } == *other));
+    // Our rule for every origin must not hide the bucket's rules for particular ones.
+    let (for_all, mut first): (Vec<_>, Vec<_>) =
+        rules.into_iter().partition(|rule| rule.origins == ["*"]);
+    let (others_for_all, particular): (Vec<_>, Vec<_>) =
+        others.into_iter().partition(|other| !for_all.is_empty() && other.is_for("*"));
+    first.extend(particular.into_iter().chain(for_all).chain(others_for_all));
+    first
+}

@@ -1,0 +1,172 @@
+//! Can clients get at the bucket at all: network, keys, clock, a round trip, CORS.
+
+use reqwest::Method as Http;
+use time::UtcDateTime;
+use time::format_description::well_known::Rfc2822;
+
+use super::probe::{CONTENT, Probe};
+use super::{Report, Status};
+use crate::base::clock;
+use crate::base::units::show_duration;
+use crate::names::BucketName;
+use crate::policy::{Bucket, Method, Rule};
+use crate::sigv4::{self, Endpoint};
+use crate::store::cors::CorsRule;
+use crate::store::{Call, Reply, StoreError};
+
+/// A probe through which the store answers and takes the keys.
+pub async fn reach<'a>(
+    bucket: &'a Bucket,
+    name: &BucketName,
+    prefix: Option<&str>,
+    report: &mut Report,
+) -> Option<Probe<'a>> {
+    let store = &bucket.store;
+    let knock = async |endpoint: &Endpoint, location: sigv4::Bucket, setting: &str| {
+        let advice =
+            |cause: String| format!("{endpoint}: {cause}; check stores.{}.{setting}", store.name);
+        let probe = Probe::new(bucket, endpoint, location, prefix).map_err(advice)?;
+        let asked = async {
+            Reply::fetch(probe.signed(&Call::new(Http::GET, &probe.key("absent")))?).await
+        };
+        let reply = asked.await.map_err(|error| advice(error.to_string()))?;
+        Ok::<_, String>((probe, reply))
+    };
+    let answers = |knocked: &Result<(Probe<'_>, Reply), String>| {
+        knocked
+            .as_ref()
+            .map(|(probe, _)| format!("{} answers", probe.location.url("")))
+            .map_err(Clone::clone)
+    };
+    let mut knocked = knock(&store.endpoint, store.bucket(name), "endpoint").await;
+    // Where the service has an address of its own, the clients' one may not be reachable from here.
+    report.judge("reachable", store.internal_endpoint.is_none(), answers(&knocked));
+    if store.internal_endpoint.is_some() {
+        let (endpoint, location) = store.own_way_to(name);
+        let inside = knock(endpoint, location, "internal_endpoint").await;
+        report.judge("reachable inside", true, answers(&inside));
+        knocked = knocked.or(inside);
+    }
+    let (probe, reply) = knocked.ok()?;
+    clock_skew(&reply, report);
+    let can_create = probe.any_rule(|rule| rule.allows(Method::CreateBucket));
+    let found = match reply.success() {
+        Err(error) if error.code() == "NoSuchBucket" => {
+            let detail = format!(
+                "bucket {} does not exist; create it, or correct its `name`",
+                name.as_str()
+            );
+            report.judge("bucket", !can_create, Err::<&str, _>(detail));
+            return None;
+        }
+        Err(error) if error.code() == "NoSuchKey" => {
+            Ok("the store takes the keys, and has the bucket")
+        }
+        // To keys that may not list the bucket, AWS says this of a missing object.
+        Err(error) if error.code() == "AccessDenied" => return Some(probe),
+        Err(error) => Err(format!("{error}; {}", advice(&error, &store.name))),
+        Ok(_) => Err(format!(
+            "it answers 200 for a missing object; is stores.{}.endpoint an S3 API?",
+            store.name
+        )),
+    };
+    report.judge("keys", true, found).then_some(probe)
+}
+
+fn advice(error: &StoreError, store: &str) -> String {
+    match error.code() {
+        "SignatureDoesNotMatch" => {
+            format!(
+                "stores.{store}.secret_access_key is wrong, or a proxy changes the host or the path"
+            )
+        }
+        "InvalidAccessKeyId" => format!("the store does not know stores.{store}.access_key_id"),
+        "ExpiredToken" | "InvalidToken" => format!("renew stores.{store}.session_token"),
+        "AuthorizationQueryParametersError"
+        | "AuthorizationHeaderMalformed"
+        | "PermanentRedirect" => {
+            format!("stores.{store}.region is not the bucket's region")
+        }
+        "RequestTimeTooSkewed" => "set this machine's clock".into(),
+        "AccessDenied" => {
+            "let the keys put, get and delete objects here, or choose another --prefix".into()
+        }
+        _ => format!("check the endpoint, region, addressing and guard_headers of stores.{store}"),
+    }
+}
+
+fn clock_skew(reply: &Reply, report: &mut Report) {
+    let theirs = reply.header("date").and_then(|date| UtcDateTime::parse(date, &Rfc2822).ok());
+    let Some(skew) = theirs.map(|theirs| theirs.unix_timestamp().abs_diff(clock::now() as i64))
+    else {
+        return report.add("clock", Status::Warn, "the store sends no date to compare with");
+    };
+    let found = match skew {
+        0..=10 => Ok("agrees with the store's"),
+        _ => Err(format!(
+            "{} from the store's, so URLs expire early or late; run NTP",
+            show_duration(skew)
+        )),
+    };
+    report.judge("clock", skew > 60, found);
+}
+
+/// The key of the object that made the trip.
+pub async fn round_trip(probe: &Probe<'_>, report: &mut Report) -> Option<String> {
+    // Stores and proxies that rewrite paths trip over these characters.
+    let key = probe.key("a b+c%d я");
+    let trip =
+        async {
+            let stored = probe.put(&key, CONTENT, &[("content-type", "text/plain")], &[]).await;
+            let failed =
+                |step, error| format!("{step}: {error}; {}", advice(&error, &probe.store.name));
+            stored.map_err(|error| failed("PUT", error))?;
+            match probe.get(&key).await.map_err(|error| failed("GET", error))? {
+                reply if reply.body == CONTENT => Ok("an object went up and came down whole"),
+                _ => Err("the object came back changed; look for a proxy that rewrites bodies"
+                    .to_owned()),
+            }
+        };
+    // Read-only keys are right for a bucket that takes no uploads.
+    report.judge("round trip", probe.any_rule(Rule::allows_uploads), trip.await).then_some(key)
+}
+
+/// Sends the preflights that a browser would.
+pub async fn cors(probe: &Probe<'_>, needed: &CorsRule) -> Result<&'static str, String> {
+    let headers = needed.headers.join(",").replace('*', "doctor");
+    for origin in &needed.origins {
+        let origin = if origin == "*" { "https://any.example" } else { origin };
+        for method in &needed.methods {
+            let key = if method == "POST" { String::new() } else { probe.key("absent") };
+            let mut preflight = probe
+                .unsigned(Http::OPTIONS, &key)
+                .header("origin", origin)
+                .header("access-control-request-method", method);
+            let asked = if method == "PUT" { headers.as_str() } else { "" };
+            if !asked.is_empty() {
+                preflight = preflight.header("access-control-request-headers", asked);
+            }
+            let reply = Reply::fetch(preflight).await.map_err(|error| error.to_string())?;
+            let allows = |header: &str, wanted: &str| {
+                let lists =
+                    reply.headers.get_all(header).iter().filter_map(|list| list.to_str().ok());
+                lists
+                    .flat_map(|list| list.split(','))
+                    .any(|item| item.trim() == "*" || item.trim().eq_ignore_ascii_case(wanted))
+            };
+            let allowed = reply.status / 100 == 2
+                && allows("access-control-allow-origin", origin)
+                && allows("access-control-allow-methods", method)
+                && asked
+                    .split_terminator(',')
+                    .all(|name| allows("access-control-allow-headers", name));
+            if !allowed {
+                let alias = &probe.bucket.alias;
+                return Err(format!(
+                    "a page at {origin} may not send {method}; run `presignd cors {alias} --apply`"
+                ));
+            }
+        }
+    }
+    Ok("pages at cors_origins may use the bucket")
+}

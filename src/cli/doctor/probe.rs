@@ -1,0 +1,162 @@
+//! Requests to one bucket as a client would make them, under scratch keys that are removed again.
+
+use std::cell::RefCell;
+use std::time::{Duration, SystemTime};
+
+use reqwest::{Client, Method as Http, RequestBuilder};
+
+use crate::base::net;
+use crate::base::text::{listed, quoted};
+use crate::cli::options::borrowed;
+use crate::policy::{Bucket, Method, Rule};
+use crate::sigv4::{self, Endpoint, Form};
+use crate::store::{ACL, Call, Reply, Store, StoreError, form_field};
+
+pub const CONTENT: &[u8] = b"presignd doctor\n";
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+pub struct Probe<'a> {
+    pub bucket: &'a Bucket,
+    pub store: &'a Store,
+    pub location: sigv4::Bucket,
+    /// The rule whose uploads are imitated.
+    rule: Option<&'a Rule>,
+    http: Client,
+    stem: String,
+    /// The keys that may have been written, each with its version if the bucket keeps those.
+    written: RefCell<Vec<(String, Option<String>)>>,
+}
+
+impl<'a> Probe<'a> {
+    pub fn new(
+        bucket: &'a Bucket,
+        endpoint: &Endpoint,
+        location: sigv4::Bucket,
+        prefix: Option<&str>,
+    ) -> Result<Self, String> {
+        // A rule that signs no ACL of its own is the one most open to an added header.
+        let rule = bucket.rules.iter().min_by_key(|rule| {
+            (!rule.allows(Method::Put), !rule.allows_uploads(), rule.imposes(ACL))
+        });
+        // Inside a rule's prefix, since that may be all that the store's keys can write to.
+        let own = rule
+            .and_then(|rule| rule.prefixes.first())
+            .map(|prefix| prefix.sample("presignd-doctor"));
+        let prefix = prefix.map(Into::into).or(own).unwrap_or_default();
+        let stem = format!("{prefix}presignd-doctor-{}", hex::encode(rand::random::<[u8; 8]>()));
+        let http = net::client(endpoint.url(), &[])?;
+        Ok(Self {
+            bucket,
+            store: &bucket.store,
+            location,
+            rule,
+            http,
+            stem,
+            written: RefCell::default(),
+        })
+    }
+
+    pub fn key(&self, name: &str) -> String {
+        format!("{}-{name}", self.stem)
+    }
+
+    pub fn any_rule(&self, test: impl Fn(&Rule) -> bool) -> bool {
+        self.bucket.rules.iter().any(test)
+    }
+
+    pub fn imposed(&self) -> Vec<(&str, &str)> {
+        self.rule.map(|rule| borrowed(&rule.headers)).unwrap_or_default()
+    }
+
+    pub fn signed(&self, call: &Call<'_>) -> Result<RequestBuilder, StoreError> {
+        self.store.request(&self.http, &self.location, call)
+    }
+
+    pub fn unsigned(&self, method: Http, key: &str) -> RequestBuilder {
+        self.http.request(method, self.location.url(key)).timeout(TIMEOUT)
+    }
+
+    pub async fn get(&self, key: &str) -> Result<Reply, StoreError> {
+        Reply::fetch(self.signed(&Call::new(Http::GET, key))?).await?.success()
+    }
+
+    /// A PUT with the headers that the service signs and with `signed`, and then with `added`.
+    pub async fn put(
+        &self,
+        key: &str,
+        body: &[u8],
+        signed: &[(&str, &str)],
+        added: &[(&'static str, &str)],
+    ) -> Result<Reply, StoreError> {
+        let mut headers = self.imposed();
+        headers.extend(self.store.guards(self.rule.is_some_and(|rule| rule.imposes(ACL))));
+        headers.extend(signed);
+        let mut request =
+            self.signed(&Call { headers: &headers, body, ..Call::new(Http::PUT, key) })?;
+        for (name, value) in added {
+            let value = value.parse().map_err(|_| sigv4::Error::Header)?;
+            request = request.headers(
+                [(reqwest::header::HeaderName::from_static(name), value)].into_iter().collect(),
+            );
+        }
+        self.write(key, request).await
+    }
+
+    /// A form upload of `body`, signed for at most `limit` bytes.
+    pub async fn post(&self, key: &str, body: &[u8], limit: usize) -> Result<Reply, StoreError> {
+        let imposed = self.imposed().into_iter().filter(|(name, _)| *name != "x-amz-tagging");
+        let fields: Vec<_> = imposed.map(|(name, value)| (form_field(name), value)).collect();
+        let form = Form::new(key, SystemTime::now(), Duration::from_secs(900)).fields(&fields);
+        let form = self
+            .store
+            .signer
+            .sign_form(&self.location, &form.content_length_range(0..=limit as u64))?;
+        let mut parts = reqwest::multipart::Form::new();
+        for (name, value) in form.fields {
+            parts = parts.text(name, value);
+        }
+        let file = reqwest::multipart::Part::bytes(body.to_vec()).file_name("file");
+        self.write(
+            key,
+            self.http.post(form.url).timeout(TIMEOUT).multipart(parts.part("file", file)),
+        )
+        .await
+    }
+
+    async fn write(&self, key: &str, request: RequestBuilder) -> Result<Reply, StoreError> {
+        let reply = Reply::fetch(request).await.and_then(Reply::success);
+        match &reply {
+            Ok(reply) => self.wrote(key, reply.header("x-amz-version-id")),
+            // It may have been stored all the same.
+            Err(StoreError::Interrupted(_)) => self.wrote(key, None),
+            Err(_) => {}
+        }
+        reply
+    }
+
+    pub fn wrote(&self, key: &str, version: Option<&str>) {
+        self.written
+            .borrow_mut()
+            .push((key.to_owned(), version.filter(|id| *id != "null").map(Into::into)));
+    }
+
+    pub async fn clean_up(self) -> Result<&'static str, String> {
+        let mut left = Vec::new();
+        for (key, version) in self.written.take() {
+            let query: Vec<_> = version.iter().map(|id| ("versionId", id.as_str())).collect();
+            let delete = Call { query: &query, ..Call::new(Http::DELETE, &key) };
+            match self.store.call(&self.location.name, &delete).await {
+                Err(error) if error.status() != Some(404) => {
+                    left.push(format!("{} ({error})", quoted(&key)))
+                }
+                _ => {}
+            }
+        }
+        match left.is_empty() {
+            true => Ok("no scratch object is left"),
+            false => {
+                Err(format!("remove these by hand, and let the keys delete: {}", listed(left)))
+            }
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! `presignd health`, for images that have no shell or curl.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::Duration;
+
+use url::Url;
+
+use super::{ConfigPath, Outcome, failed, usage};
+use crate::base::net;
+use crate::config::Server;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  presignd health --config presignd.toml --ready")]
+pub struct Args {
+    /// The service's address [default: the config's `listen`]
+    #[arg(long)]
+    url: Option<Url>,
+    /// Probe /readyz instead of /healthz
+    #[arg(long)]
+    ready: bool,
+}
+
+pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
+    let base = match args.url {
+        Some(url) => url,
+        None => own_address(path)?,
+    };
+    let url = base
+        .join(if args.ready { "readyz" } else { "healthz" })
+        .map_err(|_| usage("--url must be like http://127.0.0.1:8080"))?;
+    let request =
+        net::client(&url, &[]).map_err(failed)?.get(url.clone()).timeout(Duration::from_secs(3));
+    match request.send().await.map(|response| response.status()) {
+        Ok(status) if status.is_success() => {
+            say!("ok");
+            Ok(())
+        }
+        Ok(status) => Err(failed(format!("{} answered {status}", url.path()))),
+        Err(error) => Err(failed(format!("the service did not answer: {}", net::describe(error)))),
+    }
+}
+
+fn own_address(path: &ConfigPath) -> Result<Url, super::Failure> {
+    // The service outlives a bad edit of its config, so its probe must too.
+    let mut address = match &path.0 {
+        Some(path) => Server::listen_in(path).map_err(usage)?,
+        None => Server::default().listen,
+    };
+    match address.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+        _ => {}
+    }
+    Url::parse(&format!("http://{address}")).map_err(usage)
+}

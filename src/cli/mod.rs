@@ -1,0 +1,128 @@
+//! The commands. Exit 0: fine. 1: a check failed or a request was denied. 2: bad usage or config.
+
+/// `println!` that does not panic when the reader of a pipe has gone.
+macro_rules! say {
+    ($($argument:tt)*) => {{
+        use std::io::Write;
+        let _ = writeln!(std::io::stdout(), $($argument)*);
+    }};
+}
+
+mod aws_profile;
+mod check;
+mod cors;
+#[cfg(feature = "dev")]
+mod dev;
+mod doctor;
+mod explain;
+mod health;
+pub(crate) mod inspect;
+mod options;
+mod reload;
+mod serve;
+mod sign;
+mod signals;
+mod token;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use options::ConfigPath;
+
+#[derive(Parser)]
+#[command(version, about)]
+struct Cli {
+    /// The config file
+    #[arg(long, short, global = true, env = "PRESIGND_CONFIG", value_name = "PATH")]
+    config: Option<std::path::PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service
+    #[command(after_help = "Example:\n  presignd serve --config presignd.toml")]
+    Serve,
+    /// Run the service, a throwaway store and a demo page on loopback, with no set-up
+    #[cfg(feature = "dev")]
+    Dev(dev::Args),
+    /// Mint a token for an issuer that is configured with a `secret`
+    Token(token::Args),
+    /// Probe the running service
+    Health(health::Args),
+    /// Validate the config, warn of loose rules and run its [[tests]]
+    Check(check::Args),
+    /// Show, rule by rule, why a request is allowed or denied
+    Explain(explain::Args),
+    /// Presign a URL offline, as `aws s3 presign` does
+    Sign(sign::Args),
+    /// Explain any presigned URL, and why its signature fails
+    Inspect(inspect::Args),
+    /// Try the config against its real stores and identity providers
+    Doctor(doctor::Args),
+    /// Print, or apply, the CORS rules that browsers need on a bucket
+    Cors(cors::Args),
+}
+
+enum Failure {
+    /// The command's output has said what failed.
+    Reported,
+    Failed(String),
+    Usage(String),
+}
+
+type Outcome = Result<(), Failure>;
+
+fn usage(message: impl ToString) -> Failure {
+    Failure::Usage(message.to_string())
+}
+
+fn failed(message: impl ToString) -> Failure {
+    Failure::Failed(message.to_string())
+}
+
+fn passes_if(fine: bool) -> Outcome {
+    if fine { Ok(()) } else { Err(Failure::Reported) }
+}
+
+fn say_json(value: &impl serde::Serialize) {
+    say!("{}", serde_json::to_string_pretty(value).unwrap_or_default());
+}
+
+fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+    let runtime = tokio::runtime::Runtime::new().map_err(failed)?;
+    let outcome = runtime.block_on(work);
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Runs the command line. Not part of the library's API.
+pub fn run() -> ExitCode {
+    let Cli { config, command } = Cli::parse();
+    let config = ConfigPath(config);
+    let outcome = match command {
+        Command::Serve => block_on(serve::run(&config)),
+        #[cfg(feature = "dev")]
+        Command::Dev(args) => block_on(dev::run(args)),
+        Command::Token(args) => token::run(args, &config),
+        Command::Health(args) => block_on(health::run(args, &config)),
+        Command::Check(args) => check::run(&args, &config),
+        Command::Explain(args) => explain::run(&args, &config),
+        Command::Sign(args) => sign::run(&args),
+        Command::Inspect(args) => inspect::run(&args, &config),
+        Command::Doctor(args) => block_on(doctor::run(args, &config)),
+        Command::Cors(args) => block_on(cors::run(args, &config)),
+    };
+    let (status, message) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Reported) => (1, String::new()),
+        Err(Failure::Failed(message)) => (1, message),
+        Err(Failure::Usage(message)) => (2, message),
+    };
+    for line in message.lines() {
+        eprintln!("error: {line}");
+    }
+    ExitCode::from(status)
+}

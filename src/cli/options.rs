@@ -1,0 +1,94 @@
+//! Options that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+use time::format_description::well_known::Rfc3339;
+use time::macros::format_description;
+use time::{PrimitiveDateTime, UtcDateTime};
+
+use super::{Failure, usage};
+use crate::base::units::parse_duration;
+use crate::config::{Config, Secrets};
+use crate::names::{BucketName, is_token};
+use crate::policy::{Bucket, Naming};
+
+pub struct ConfigPath(pub Option<PathBuf>);
+
+impl ConfigPath {
+    pub(super) fn path(&self) -> Result<&Path, Failure> {
+        self.0
+            .as_deref()
+            .ok_or_else(|| usage("name a config file with --config PATH or PRESIGND_CONFIG"))
+    }
+
+    pub(super) fn load(&self, secrets: Secrets) -> Result<Config, Failure> {
+        Config::load_with(self.path()?, secrets).map_err(usage)
+    }
+
+    /// For a command that needs only `settings` of all that comes from variables and files.
+    pub(super) fn load_for(
+        &self,
+        settings: impl Fn(&Config) -> Vec<String>,
+    ) -> Result<Config, Failure> {
+        let config = self.load(Secrets::Optional)?;
+        if settings(&config).iter().any(|setting| config.is_unread(setting)) {
+            // The strict reading says which variable or file is missing.
+            return self.load(Secrets::Required);
+        }
+        Ok(config)
+    }
+}
+
+pub fn seconds(text: &str) -> Result<u64, &'static str> {
+    parse_duration(text)
+        .filter(|seconds| *seconds > 0)
+        .ok_or("must be seconds, or like 15m, 1h or 7d")
+}
+
+/// Unix seconds of `20260101T120000Z`, as in `X-Amz-Date`.
+pub fn amz_date(text: &str) -> Option<u64> {
+    let format = format_description!("[year][month][day]T[hour][minute][second]Z");
+    let time = PrimitiveDateTime::parse(text, format).ok().filter(|_| text.len() == 16)?;
+    time.as_utc().unix_timestamp().try_into().ok()
+}
+
+pub fn instant(text: &str) -> Result<u64, &'static str> {
+    let rfc3339 = || UtcDateTime::parse(text, &Rfc3339).ok()?.unix_timestamp().try_into().ok();
+    amz_date(text).or_else(rfc3339).ok_or("must be like 2026-01-01T12:00:00Z or 20260101T120000Z")
+}
+
+/// `Name: value`, as curl takes it.
+pub fn header(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text
+        .split_once(':')
+        .filter(|(name, _)| is_token(name.trim()))
+        .ok_or("must be 'Name: value'")?;
+    Ok((name.trim().to_ascii_lowercase(), value.trim().to_owned()))
+}
+
+/// `NAME=VALUE`. The value is JSON if it reads as JSON, and otherwise text.
+pub fn claim(text: &str) -> Result<(String, Value), &'static str> {
+    let (name, value) =
+        text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("must be NAME=VALUE")?;
+    // Text such as `1e5`, or an id too long for an integer, must not turn into a float.
+    let json = serde_json::from_str(value).ok().filter(|json: &Value| !json.is_f64());
+    Ok((name.to_owned(), json.unwrap_or_else(|| value.into())))
+}
+
+/// The real name of `bucket`. One that holds a claim needs it among `claims`.
+pub fn real_name(bucket: &Bucket, claims: &[(String, Value)]) -> Result<BucketName, String> {
+    let template = match &bucket.naming {
+        Naming::Fixed(location) => return Ok(location.name.clone()),
+        Naming::ByClaim(template) => template,
+    };
+    let claim = template.claim().to_string();
+    let given = claims.iter().find(|(name, _)| *name == claim);
+    let (_, value) = given.ok_or(format!("its name holds a claim; add --claim {claim}=VALUE"))?;
+    let value = value.as_str().map_or_else(|| value.to_string(), Into::into);
+    template.fill(&value).ok_or(format!("--claim {claim} makes no valid bucket name"))
+}
+
+pub fn borrowed(pairs: &[(String, String)]) -> Vec<(&str, &str)> {
+    pairs.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect()
+}

@@ -1,0 +1,154 @@
+//! The config file, turned into validated settings. Every problem is reported at once.
+
+mod buckets;
+mod cases;
+mod issuers;
+mod reader;
+mod rules;
+mod server;
+mod sources;
+mod stores;
+mod values;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use cases::Case;
+pub use reader::{Diagnostic, Secrets};
+use reader::{Reader, Table};
+pub use server::{Limits, Server};
+#[cfg(feature = "dev")]
+pub use server::{parse_address, parse_origin};
+pub use sources::Sources;
+
+use crate::auth::Authenticator;
+use crate::policy::{Policy, lint};
+use crate::service::Service;
+use crate::store::Store;
+
+/// A validated config, with its secrets read.
+pub struct Config {
+    pub(crate) server: Server,
+    pub(crate) service: Service,
+    pub(crate) stores: Vec<Arc<Store>>,
+    pub(crate) cases: Vec<Case>,
+    pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) sources: Sources,
+    /// Settings whose variable or file was missing, and that hold a stand-in.
+    pub(crate) unread: Vec<String>,
+}
+
+/// All that is wrong with a config. It displays one problem a line, and never a secret.
+#[derive(Debug)]
+pub struct ConfigError {
+    pub(crate) file: String,
+    pub(crate) problems: Vec<Diagnostic>,
+    pub(crate) sources: Sources,
+}
+
+impl Config {
+    /// Reads the TOML file at `path`, and the variables and files that it names.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        Self::load_with(path.as_ref(), Secrets::Required)
+    }
+
+    pub(crate) fn load_with(path: &Path, secrets: Secrets) -> Result<Self, ConfigError> {
+        let mut sources = Sources::default();
+        match sources.read(path) {
+            Ok(text) => Self::parse(&text, path, secrets, sources),
+            Err(cause) => {
+                let message = format!("cannot be read: {cause}");
+                let problems = vec![Diagnostic { line: None, setting: String::new(), message }];
+                Err(ConfigError { file: path.display().to_string(), problems, sources })
+            }
+        }
+    }
+
+    /// `text` as if it were the file at `path`.
+    pub(crate) fn parse(
+        text: &str,
+        path: &Path,
+        secrets: Secrets,
+        sources: Sources,
+    ) -> Result<Self, ConfigError> {
+        let reader = Reader::new(text, path, secrets, sources);
+        let (root, well_formed) = reader.parse();
+        // What follows from a broken line would only bury it.
+        let table = if well_formed { reader.root(&root).table() } else { None };
+        let config = table.map(|table| Self::read(&reader, &table));
+        let outcome = reader.finish();
+        match config {
+            Some(config) if outcome.errors.is_empty() => Ok(Self {
+                warnings: outcome.warnings,
+                sources: outcome.sources,
+                unread: outcome.unread,
+                ..config
+            }),
+            _ => Err(ConfigError {
+                file: path.display().to_string(),
+                problems: outcome.errors,
+                sources: outcome.sources,
+            }),
+        }
+    }
+
+    /// Goes on past every problem, with a stand-in for the value, to find the rest.
+    fn read(reader: &Reader<'_>, root: &Table<'_>) -> Self {
+        let issuers = issuers::read(root);
+        let stores = stores::read(root);
+        let (server, shared) = server::read(root);
+        let context = rules::Context {
+            issuers: issuers.iter().map(|issuer| issuer.name.as_str()).collect(),
+            can_seal: shared.has_upload_secrets,
+        };
+        let buckets = buckets::read(root, &stores, &context);
+        let default_bucket = buckets::default(shared.default_bucket, root);
+        let setting = |finding: &lint::Finding<'_>| {
+            format!("buckets.{}.rules[{}]", finding.bucket.alias, finding.rule.name)
+        };
+        for finding in lint::shared_subjects(&buckets) {
+            reader.error(Some(finding.rule.line), setting(&finding), finding.message);
+        }
+        for finding in lint::loose_rules(&buckets) {
+            reader.warn(Some(finding.rule.line), setting(&finding), finding.message);
+        }
+        let policy = Policy::new(buckets, default_bucket.as_deref());
+        let auth = Authenticator::new(issuers, policy.claims());
+        let limiter = server::rate_limit(root);
+        Self {
+            server,
+            service: Service { auth, policy, sealer: shared.sealer, limiter },
+            stores,
+            cases: cases::read(root),
+            warnings: Vec::new(),
+            sources: Sources::default(),
+            unread: Vec::new(),
+        }
+    }
+
+    /// Whether `setting`, or one under it, holds a stand-in.
+    pub(crate) fn is_unread(&self, setting: &str) -> bool {
+        let under = |unread: &String| {
+            unread
+                .strip_prefix(setting)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        self.unread.iter().any(under)
+    }
+}
+
+impl std::fmt::Display for ConfigError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let lines: Vec<_> =
+            self.problems.iter().map(|problem| problem.in_file(&self.file)).collect();
+        f.write_str(&lines.join("\n"))
+    }
+}
+
+impl std::error::Error for ConfigError {}
+
+impl std::fmt::Debug for Config {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Config").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,173 @@
+//! `[server]` and `[rate_limit]`.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::Path;
+use std::time::Duration;
+
+use url::Url;
+
+use super::Sources;
+use super::reader::{Node, Reader, Secrets, Table};
+use crate::auth::MIN_SECRET_BYTES;
+use crate::base::text::read_file;
+use crate::service::audit::Sink;
+use crate::service::handle::Sealer;
+use crate::service::rate_limit::{Limiter, Shared};
+
+pub struct Server {
+    pub listen: SocketAddr,
+    pub metrics_listen: Option<SocketAddr>,
+    pub audit_log: Sink,
+    pub cors_origins: Vec<String>,
+    pub drain_delay: Duration,
+    pub limits: Limits,
+}
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub max_connections: usize,
+    pub header_timeout: Duration,
+    pub body_timeout: Duration,
+    pub idle_timeout: Duration,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 8080).into(),
+            metrics_listen: None,
+            audit_log: Sink::Stdout,
+            cors_origins: Vec::new(),
+            drain_delay: Duration::ZERO,
+            limits: Limits {
+                max_connections: 4096,
+                header_timeout: Duration::from_secs(10),
+                body_timeout: Duration::from_secs(10),
+                // Longer than a balancer's usual 60 s, so that the balancer is the one to close.
+                idle_timeout: Duration::from_secs(75),
+            },
+        }
+    }
+}
+
+impl Server {
+    /// The `listen` of the config at `path`, whatever else is wrong with it.
+    pub fn listen_in(path: &Path) -> Result<SocketAddr, String> {
+        let text = read_file(path)
+            .map_err(|cause| format!("{} cannot be read: {cause}", path.display()))?;
+        let reader = Reader::new(&text, path, Secrets::Optional, Sources::default());
+        let (root, _) = reader.parse();
+        let server = reader.root(&root).table().map(|root| read(&root).0);
+        Ok(server.unwrap_or_default().listen)
+    }
+}
+
+/// Settings under `[server]` that other parts of the config use.
+#[derive(Default)]
+pub struct ForOthers<'a> {
+    pub default_bucket: Option<Node<'a>>,
+    pub sealer: Sealer,
+    pub has_upload_secrets: bool,
+}
+
+pub fn read<'a>(root: &Table<'a>) -> (Server, ForOthers<'a>) {
+    let Some(table) = root.get("server").and_then(|node| node.indirect().table()) else {
+        return Default::default();
+    };
+    let default = Server::default();
+    let timeout =
+        |name, default| table.read(name, Node::duration).map_or(default, Duration::from_secs);
+    let origin = |node: &Node<'_>| node.check(parse_origin(&node.string()?));
+    let server = Server {
+        listen: table.read("listen", address).unwrap_or(default.listen),
+        metrics_listen: table.read("metrics_listen", address),
+        audit_log: table.read("audit_log", sink).unwrap_or(default.audit_log),
+        cors_origins: table
+            .get("cors_origins")
+            .iter()
+            .flat_map(Node::items)
+            .filter_map(|n| origin(&n))
+            .collect(),
+        drain_delay: Duration::from_secs(table.read("drain_delay", Node::delay).unwrap_or(0)),
+        limits: Limits {
+            max_connections: (table.read("max_connections", |node| node.count(1_000_000)))
+                .map_or(default.limits.max_connections, |count| count as usize),
+            header_timeout: timeout("header_timeout", default.limits.header_timeout),
+            body_timeout: timeout("body_timeout", default.limits.body_timeout),
+            idle_timeout: timeout("idle_timeout", default.limits.idle_timeout),
+        },
+    };
+    if server.metrics_listen == Some(server.listen) && server.listen.port() != 0 {
+        table.blame("metrics_listen", "must differ from `listen`: metrics are never public");
+    }
+    let nodes = table.get("upload_secrets").map(|node| node.items()).unwrap_or_default();
+    let secrets: Vec<_> = (nodes.iter())
+        .filter_map(|node| match node.secret()? {
+            secret if secret.len() >= MIN_SECRET_BYTES => Some(secret),
+            _ => node.fail("must be 32 bytes or more; make one with `openssl rand -hex 32`"),
+        })
+        .collect();
+    let others = ForOthers {
+        default_bucket: table.get("default_bucket"),
+        sealer: Sealer::new(secrets.iter().map(|secret| secret.as_str())),
+        has_upload_secrets: !nodes.is_empty(),
+    };
+    (server, others)
+}
+
+pub fn rate_limit(root: &Table<'_>) -> Option<Limiter> {
+    let table = root.get("rate_limit")?.indirect().table()?;
+    let per_minute = table.require("per_minute").and_then(|node| node.count(Limiter::MAX));
+    let burst = table.read("burst", |node| node.count(Limiter::MAX));
+    let shared = table.read("redis_url", |node| {
+        let url = node.filled()?;
+        if url.contains('@') && node.value.get_ref().is_str() {
+            node.secret();
+        }
+        node.check(Shared::new(&url))
+    });
+    Some(Limiter::new(per_minute?, burst.or(per_minute)?, shared))
+}
+
+fn address(node: &Node<'_>) -> Option<SocketAddr> {
+    node.check(parse_address(&node.string()?))
+}
+
+pub fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let text = match text.trim().split_once(':') {
+        Some(("", port)) => format!("0.0.0.0:{port}"),
+        Some(("localhost", port)) => format!("127.0.0.1:{port}"),
+        _ => text.trim().to_owned(),
+    };
+    text.parse().map_err(|_| "must be an address and a port, like \"0.0.0.0:8080\"")
+}
+
+fn sink(node: &Node<'_>) -> Option<Sink> {
+    let text = match node.value.get_ref().as_bool() {
+        Some(on) => on.to_string(),
+        None => node.filled()?,
+    };
+    Some(match text.as_str() {
+        "false" | "off" => Sink::Off,
+        "true" | "stdout" | "-" => Sink::Stdout,
+        path => Sink::File(node.reader.folder.join(path)),
+    })
+}
+
+/// The origin as a browser spells it in its `Origin` header, or `*`.
+pub fn parse_origin(text: &str) -> Result<String, &'static str> {
+    let text = text.trim();
+    if text == "*" {
+        return Ok(text.to_owned());
+    }
+    let bare = |url: &Url| {
+        url.has_host()
+            && url.username().is_empty()
+            && matches!(&url[url::Position::BeforePath..], "" | "/")
+            && !text.contains(['*', ','])
+    };
+    let url = Url::parse(text).ok().filter(bare);
+    let url =
+        url.ok_or("must be one origin like \"https://app.example.com\" (no path), or \"*\"")?;
+    Ok(url[..url::Position::BeforePath].to_owned())
+}

@@ -1,0 +1,126 @@
+//! The way of every API call: authenticate, read the body, run the use case, answer.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::body::Body;
+use axum::extract::Request;
+use axum::http::header::AUTHORIZATION;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+
+use super::{App, body, reply, request_id};
+use crate::auth::Caller;
+use crate::base::clock;
+use crate::base::problem::{Code, Problem};
+use crate::config::Config;
+use crate::service::{Call, Step};
+
+const MAX_BODY: usize = 64 << 10;
+const MAX_BATCH_BODY: usize = 4 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operation {
+    Presign,
+    Batch,
+    Multipart(Step),
+}
+
+pub async fn call(
+    app: App,
+    operation: Operation,
+    request: Request,
+) -> Result<Response, Infallible> {
+    Ok(match operation {
+        // A task of its own, so that a caller who hangs up leaves no step half done or unrecorded.
+        Operation::Multipart(_) => tokio::spawn(respond(app, operation, request))
+            .await
+            .unwrap_or_else(|error| Problem::internal(error).into_response()),
+        _ => respond(app, operation, request).await,
+    })
+}
+
+async fn respond(app: App, operation: Operation, request: Request) -> Response {
+    let started = Instant::now();
+    let (head, mut body) = request.into_parts();
+    let response = match answer(&app, operation, &head.headers, &mut body).await {
+        Ok(_) if operation == Operation::Multipart(Step::Abort) => {
+            StatusCode::NO_CONTENT.into_response()
+        }
+        Ok(json) => reply::text("application/json", app.0.budget.hold(json)),
+        Err(problem) => {
+            let hopeless = matches!(problem.code, Code::BodyTooLarge | Code::RequestTimeout);
+            let mut response = problem.into_response();
+            // With some of its body unread, the connection cannot carry another request.
+            if hopeless || !Box::pin(body::discard(body, MAX_BATCH_BODY)).await {
+                reply::close_after(&mut response);
+            }
+            response
+        }
+    };
+    app.telemetry().metrics.took(started.elapsed());
+    response
+}
+
+async fn answer(
+    app: &App,
+    operation: Operation,
+    headers: &HeaderMap,
+    body: &mut Body,
+) -> Result<Vec<u8>, Problem> {
+    let (config, telemetry) = (app.config(), app.telemetry());
+    if telemetry.audit.is_behind() {
+        telemetry.metrics.decided(Some(Code::Overloaded), 1);
+        return Err(audit_is_behind());
+    }
+    let (id, time) = (request_id::of(headers), clock::since_epoch());
+
+    // Before the body is read, so that a stranger cannot make the service hold one.
+    let caller = match authenticate(&config, headers, time.as_secs()).await {
+        Ok(caller) => caller,
+        Err(problem) => {
+            telemetry.turned_away(id, time, &problem);
+            return Err(problem);
+        }
+    };
+    let mut call = Call::new(telemetry, id, time, &caller);
+    let run = async {
+        let (service, budget) = (&config.service, &app.0.budget);
+        if matches!(operation, Operation::Batch | Operation::Multipart(Step::Parts)) {
+            budget.check()?;
+        }
+        let limit = if operation == Operation::Batch { MAX_BATCH_BODY } else { MAX_BODY };
+        let body = body::read(body, limit, config.server.limits.body_timeout, budget).await?;
+        match operation {
+            Operation::Presign => service.presign(&mut call, &body).await,
+            Operation::Batch => Box::pin(service.batch(&mut call, &body)).await,
+            Operation::Multipart(step) => Box::pin(service.multipart(step, &mut call, &body)).await,
+        }
+    };
+    let result = run.await;
+    call.finish(result)
+}
+
+async fn authenticate(
+    config: &Config,
+    headers: &HeaderMap,
+    now: u64,
+) -> Result<Arc<Caller>, Problem> {
+    let missing = || Code::MissingToken.because("send the header `Authorization: Bearer <JWT>`");
+    let mut values = headers.get_all(AUTHORIZATION).iter();
+    let value = values.next().ok_or_else(missing)?.as_bytes();
+    if values.next().is_some() {
+        return Err(Code::InvalidToken.because("send one Authorization header, not several"));
+    }
+    match value.split_at_checked(7) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case(b"bearer ") => {
+            config.service.auth.authenticate(token.trim_ascii(), now).await
+        }
+        _ => Err(missing()),
+    }
+}
+
+pub fn audit_is_behind() -> Problem {
+    Code::Overloaded.because("the audit log is behind, and nothing is decided unrecorded")
+}

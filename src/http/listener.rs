@@ -1,0 +1,64 @@
+//! Accepting connections, up to a limit, until told to stop.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::sync::{Semaphore, watch};
+
+use super::{Routes, connection};
+use crate::base::problem::Code;
+
+/// How many connections past the limit may be waiting to hear that they are refused.
+const MAX_REFUSALS: usize = 256;
+
+pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    let listen = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        // On Windows this option would let two servers share the port.
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        socket.listen(4096)
+    };
+    listen().map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot listen on {address}: {error}"))
+    })
+}
+
+/// Serves until `stop`, then returns once the requests under way are answered.
+pub async fn serve(listener: TcpListener, routes: Routes, stop: impl Future<Output = ()>) {
+    // Each connection holds a receiver, so the channel also counts them.
+    let closing = watch::Sender::new(());
+    let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
+    let mut stop = std::pin::pin!(stop);
+    loop {
+        let stream = tokio::select! {
+            () = &mut stop => break,
+            accepted = listener.accept() => match accepted {
+                Ok((stream, _)) => stream,
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
+                Err(error) => {
+                    tracing::error!(%error, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    continue;
+                }
+            },
+        };
+        let limits = routes.app().config().server.limits;
+        if closing.receiver_count() < limits.max_connections {
+            tokio::spawn(connection::serve(stream, routes.clone(), limits, closing.subscribe()));
+        } else if let Ok(turn) = Arc::clone(&refusals).try_acquire_owned() {
+            routes.app().telemetry().metrics.decided(Some(Code::Overloaded), 1);
+            tokio::spawn(async move {
+                let problem = Code::Overloaded.because("too many connections are open; try again");
+                connection::close(stream, Some(problem)).await;
+                drop(turn);
+            });
+        }
+    }
+    drop(listener);
+    closing.send_replace(());
+    closing.closed().await;
+}

@@ -1,0 +1,211 @@
+//! Generates `openapi.yaml` from the wire types. The service serves the committed file, and a test
+//! keeps it current: `UPDATE_OPENAPI=1 cargo test openapi` rewrites it.
+
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, SchemaGenerator};
+use serde_json::{Map, Value, json};
+
+use crate::base::problem::{Code, ProblemBody};
+use crate::service::wire;
+
+const HANDLE: &str = "v1.eyJhbGlhcyI6InVwbG9hZHMifQ.c2VhbA";
+
+struct Schemas {
+    requests: SchemaGenerator,
+    answers: SchemaGenerator,
+}
+
+impl Schemas {
+    fn new() -> Self {
+        let settings = SchemaSettings::draft2020_12()
+            .with(|settings| settings.definitions_path = "/components/schemas".into());
+        Self {
+            requests: settings.clone().into_generator(),
+            answers: settings.for_serialize().into_generator(),
+        }
+    }
+
+    fn request<T: JsonSchema>(&mut self, examples: Value) -> Value {
+        let examples = examples.as_object().unwrap().iter();
+        let examples: Map<_, _> =
+            examples.map(|(name, value)| (name.clone(), json!({ "value": value }))).collect();
+        let schema = self.requests.subschema_for::<T>();
+        json!({ "required": true, "content": { "application/json": { "schema": schema, "examples": examples } } })
+    }
+
+    fn answer<T: JsonSchema>(&mut self) -> Value {
+        self.answers.subschema_for::<T>().into()
+    }
+}
+
+fn ok(schema: Value, example: Value) -> Value {
+    json!({ "200": { "description": "Done.", "content": { "application/json": { "schema": schema, "example": example } } } })
+}
+
+fn refusal(status: u16) -> Value {
+    json!({ "$ref": format!("#/components/responses/{status}") })
+}
+
+fn call(id: &str, summary: &str, body: Value, mut responses: Value) -> Value {
+    let with_store = if id.starts_with("multipart") { &[404, 409, 502][..] } else { &[] };
+    for status in [400, 401, 403, 408, 413, 429, 500, 503].iter().chain(with_store) {
+        responses[status.to_string()] = refusal(*status);
+    }
+    json!({ "post": { "operationId": id, "summary": summary, "requestBody": body, "responses": responses } })
+}
+
+fn open(id: &str, summary: &str, content_type: &str) -> Value {
+    let ok = json!({ "description": "Yes.", "content": { content_type: {} } });
+    json!({ "get": { "operationId": id, "summary": summary, "security": [], "responses": { "200": ok, "503": refusal(503) } } })
+}
+
+fn paths(schemas: &mut Schemas) -> Value {
+    let url =
+        "https://acme-uploads.storage.yandexcloud.net/users/alice/cat.png?X-Amz-Algorithm=...";
+    let grant = json!({
+        "method": "PUT", "url": url, "headers": { "content-type": "image/png" }, "bucket": "uploads",
+        "key": "users/alice/cat.png", "expires_in": 900, "expires_at": "2026-01-01T12:15:00Z",
+    });
+    let put = json!({ "method": "PUT", "key": "users/alice/cat.png", "content_type": "image/png", "content_length": 48213 });
+    let presign = schemas.request::<wire::PresignRequest<'_>>(json!({
+        "upload": put,
+        "download": { "method": "GET", "key": "users/alice/cat.png", "download_as": "кот.png" },
+        "form": { "method": "POST", "filename": "cat.png", "content_type": "image/png" },
+        "list": { "method": "LIST", "prefix": "users/alice/", "delimiter": "/" },
+    }));
+    let batch = schemas.request::<wire::BatchRequest<wire::PresignRequest<'_>>>(json!({
+        "two": { "requests": [put, { "method": "GET", "key": "users/bob/dog.png" }] },
+    }));
+    let result = json!({ "oneOf": [schemas.answer::<wire::GrantBody<'_>>(), schemas.answer::<wire::Refusal<'_>>()] });
+    let results = json!({ "type": "object", "required": ["results"], "properties": { "results": { "type": "array", "items": result } } });
+    let denied =
+        Code::PrefixNotAllowed.because("key \"users/bob/dog.png\" is outside \"users/alice/\"");
+    let upload =
+        schemas.request::<wire::UploadRequest<'_>>(json!({ "upload": { "upload": HANDLE } }));
+    let key = "users/alice/film.mp4";
+
+    json!({
+        "/presign": call("presign", "Sign one request", presign, ok(schemas.answer::<wire::GrantBody<'_>>(), grant.clone())),
+        "/presign/batch": call(
+            "presignBatch",
+            "Sign up to 1,000 requests; one denial does not fail the rest",
+            batch,
+            ok(results, json!({ "results": [grant, { "error": denied.body() }] })),
+        ),
+        "/multipart": call(
+            "multipartStart",
+            "Start a multipart upload",
+            schemas.request::<wire::StartRequest<'_>>(json!({
+                "film": { "key": key, "content_type": "video/mp4", "content_length": 20_000_000 },
+            })),
+            ok(schemas.answer::<wire::Started<'_>>(), json!({
+                "upload": HANDLE, "bucket": "uploads", "key": key, "part_size": 8_388_608,
+                "part_count": 3, "expires_at": "2026-01-08T12:00:00Z",
+            })),
+        ),
+        "/multipart/parts": call(
+            "multipartParts",
+            "Sign parts, each for its exact size",
+            schemas.request::<wire::PartsRequest<'_>>(json!({ "last": { "upload": HANDLE, "part_numbers": [3] } })),
+            ok(schemas.answer::<wire::Parts<'_>>(), json!({ "parts": [{
+                "part_number": 3, "size": 3_222_784, "method": "PUT", "url": url.replace("cat.png", "film.mp4"),
+                "headers": {}, "expires_at": "2026-01-01T12:15:00Z",
+            }] })),
+        ),
+        "/multipart/status": call(
+            "multipartStatus",
+            "List the parts that the store has and lacks",
+            upload.clone(),
+            ok(schemas.answer::<wire::Status>(), json!({ "uploaded": [1, 3], "missing": [2], "completed": false })),
+        ),
+        "/multipart/complete": call(
+            "multipartComplete",
+            "Join the parts into the object; safe to repeat",
+            upload.clone(),
+            ok(schemas.answer::<wire::Completed<'_>>(), json!({
+                "bucket": "uploads", "key": key, "size": 20_000_000, "etag": "\"9b2cf535f27731c974343645a3985328-3\"",
+            })),
+        ),
+        "/multipart/abort": call("multipartAbort", "Discard the parts; safe to repeat", upload, json!({ "204": { "description": "Done." } })),
+        "/healthz": open("health", "Is the process alive?", "text/plain"),
+        "/readyz": open("ready", "Does it have its issuers' keys, and is it not draining?", "text/plain"),
+        "/openapi.yaml": open("openapi", "This document", "application/yaml"),
+    })
+}
+
+fn refusals(problem: &Value) -> Map<String, Value> {
+    let statuses = Code::ALL.chunk_by(|a, b| a.status() == b.status());
+    let response = |codes: &[Code]| {
+        let names: Vec<_> = codes.iter().map(|code| format!("`{}`", code.name())).collect();
+        let status = codes[0].status();
+        let mut response = json!({
+            "description": names.join(", "),
+            "content": { "application/problem+json": { "schema": problem } },
+        });
+        match status {
+            401 => {
+                response["headers"] =
+                    json!({ "WWW-Authenticate": { "schema": { "type": "string" } } })
+            }
+            429 | 503 => {
+                response["headers"] = json!({ "Retry-After": { "schema": { "type": "integer" } } })
+            }
+            _ => {}
+        }
+        (status.to_string(), response)
+    };
+    statuses.filter(|codes| codes[0] != Code::WrongHttpMethod).map(response).collect()
+}
+
+/// Drops what only Rust cares about: `uint64` formats, and descriptions that were blanked.
+fn tidy(value: &mut Value) {
+    match value {
+        Value::Object(map) => {
+            map.retain(|key, value| {
+                let rusty =
+                    key == "format" && value.as_str().is_some_and(|name| name.starts_with("uint"));
+                !(rusty || key == "description" && value == "")
+            });
+            map.values_mut().for_each(tidy);
+        }
+        Value::Array(items) => items.iter_mut().for_each(tidy),
+        _ => {}
+    }
+}
+
+fn document() -> String {
+    let mut schemas = Schemas::new();
+    let paths = paths(&mut schemas);
+    let responses = refusals(&schemas.answer::<ProblemBody<'_>>());
+    let mut definitions = schemas.requests.take_definitions(true);
+    definitions.extend(schemas.answers.take_definitions(true));
+    let bearer = json!({ "bearer": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" } });
+    let sections = [
+        json!({ "openapi": "3.1.0" }),
+        json!({ "info": {
+            "title": "presignd",
+            "version": env!("CARGO_PKG_VERSION"),
+            "description": env!("CARGO_PKG_DESCRIPTION"),
+            "license": { "name": "MIT OR Apache-2.0", "identifier": "MIT OR Apache-2.0" },
+        } }),
+        json!({ "security": [{ "bearer": [] }] }),
+        json!({ "paths": paths }),
+        json!({ "components": { "securitySchemes": bearer, "responses": responses, "schemas": definitions } }),
+    ];
+    let yaml = |mut section: Value| {
+        tidy(&mut section);
+        section.sort_all_objects();
+        serde_norway::to_string(&section).unwrap()
+    };
+    format!("# Generated from the types in src/service/wire.\n{}", sections.map(yaml).concat())
+}
+
+#[test]
+fn the_committed_openapi_file_is_current() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/openapi.yaml");
+    if std::env::var_os("UPDATE_OPENAPI").is_some() {
+        std::fs::write(path, document()).unwrap();
+    }
+    let committed = std::fs::read_to_string(path).unwrap().replace("\r\n", "\n");
+    assert!(committed == document(), "run `UPDATE_OPENAPI=1 cargo test openapi`");
+}

@@ -1,0 +1,55 @@
+//! Responses.
+
+use axum::body::Body;
+use axum::http::header::{CACHE_CONTROL, CONNECTION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+
+use crate::base::problem::{Code, Problem};
+
+const PROBLEM_TYPE: &str = "application/problem+json";
+
+#[inline]
+pub fn text(content_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    let headers = response.headers_mut();
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    headers.insert(CACHE_CONTROL, const { HeaderValue::from_static("no-store") });
+    response
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let mut response = text(PROBLEM_TYPE, serde_json::to_vec(&self.body()).unwrap_or_default());
+        *response.status_mut() = status(self.code);
+        let challenge = match self.code {
+            Code::MissingToken => Some("Bearer"),
+            Code::InvalidToken | Code::TokenExpired => Some("Bearer error=\"invalid_token\""),
+            _ => None,
+        };
+        let headers = response.headers_mut();
+        headers.extend(challenge.map(|text| (WWW_AUTHENTICATE, HeaderValue::from_static(text))));
+        headers.extend(self.retry_after.map(|seconds| (RETRY_AFTER, HeaderValue::from(seconds))));
+        response
+    }
+}
+
+pub fn close_after(response: &mut Response) {
+    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+}
+
+/// A whole HTTP response, for a connection on which no request was read.
+pub fn raw(problem: &Problem) -> String {
+    let body = serde_json::to_string(&problem.body()).unwrap_or_default();
+    let retry = problem.retry_after.map(|seconds| format!("retry-after: {seconds}\r\n"));
+    format!(
+        "HTTP/1.1 {}\r\ncontent-type: {PROBLEM_TYPE}\r\ncontent-length: {}\r\n{}connection: close\r\n\r\n{body}",
+        status(problem.code),
+        body.len(),
+        retry.unwrap_or_default(),
+    )
+}
+
+fn status(code: Code) -> StatusCode {
+    StatusCode::from_u16(code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+}

@@ -1,0 +1,118 @@
+use super::{is_printable_ascii, is_token};
+use crate::base::problem::{Code, Problem};
+use crate::base::text::quoted;
+
+/// One media type, with its parameters, that any client can send as a header.
+#[derive(Clone, Copy, Debug)]
+pub struct ContentType<'a> {
+    text: &'a str,
+    kind: &'a str,
+    subtype: &'a str,
+}
+
+impl<'a> ContentType<'a> {
+    pub fn new(text: &'a str) -> Result<Self, Problem> {
+        let text = text.trim_matches(' ');
+        let refuse = |fault: &str| {
+            Err(Code::InvalidRequest.because(format!("content_type {} {fault}", quoted(text))))
+        };
+        if text.len() > 255 || !is_printable_ascii(text) {
+            return refuse("must be at most 255 printable ASCII characters");
+        }
+        // Browsers obey the last type of a list, so `image/png;a,text/html` is a web page.
+        if text.contains(',') {
+            return refuse("holds a comma; send one type, without that parameter");
+        }
+        let essence = text.split_once(';').map_or(text, |(essence, _)| essence).trim_end();
+        match essence.split_once('/') {
+            Some((kind, subtype)) if is_name(kind) && is_name(subtype) => {
+                Ok(Self { text, kind, subtype })
+            }
+            _ => refuse("is not a media type such as image/png"),
+        }
+    }
+
+    pub fn as_str(&self) -> &'a str {
+        self.text
+    }
+
+    /// Whether a browser that opens such an object may run script from it.
+    fn carries_script(&self) -> bool {
+        let is = |name: &str| self.subtype.eq_ignore_ascii_case(name);
+        let suffix = self.subtype.rsplit('+').next().unwrap_or_default();
+        // Browsers sniff `unknown`, and render each part of `x-mixed-replace`.
+        suffix.eq_ignore_ascii_case("xml")
+            || ["html", "xsl", "unknown", "x-mixed-replace"].into_iter().any(is)
+    }
+}
+
+fn is_name(text: &str) -> bool {
+    is_token(text) && !text.contains('*')
+}
+
+/// An entry of a rule's `content_types`: `image/png`, `image/*` or `*/*`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TypePattern {
+    kind: Option<String>,
+    subtype: Option<String>,
+}
+
+impl TypePattern {
+    pub fn new(text: &str) -> Option<Self> {
+        let text = text.trim().to_ascii_lowercase();
+        let name = |text: &str| is_name(text).then(|| text.to_owned());
+        let (kind, subtype) = match text.split_once('/')? {
+            ("*", "*") => (None, None),
+            (kind, "*") => (Some(name(kind)?), None),
+            (kind, subtype) => (Some(name(kind)?), Some(name(subtype)?)),
+        };
+        Some(Self { kind, subtype })
+    }
+
+    pub fn matches(&self, given: &ContentType<'_>) -> bool {
+        self.kind.as_ref().is_none_or(|kind| kind.eq_ignore_ascii_case(given.kind))
+            && match &self.subtype {
+                Some(subtype) => subtype.eq_ignore_ascii_case(given.subtype),
+                None => !given.carries_script(),
+            }
+    }
+}
+
+impl std::fmt::Display for TypePattern {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (kind, subtype) = (self.kind.as_deref(), self.subtype.as_deref());
+        write!(f, "{}/{}", kind.unwrap_or("*"), subtype.unwrap_or("*"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn matches(pattern: &str, given: &str) -> bool {
+        TypePattern::new(pattern).unwrap().matches(&ContentType::new(given).unwrap())
+    }
+
+    #[test]
+    fn case_and_parameters_do_not_count() {
+        assert!(matches("image/*", "IMAGE/PNG"));
+        assert!(matches("Text/Plain", " text/plain ; charset=utf-8"));
+        assert!(!matches("image/*", "imagex/png"));
+    }
+
+    #[test]
+    fn wildcards_leave_out_types_that_carry_script() {
+        for given in ["text/HTML;x=y", "image/svg+xml", "text/xml", "application/xhtml+XML"] {
+            assert!(!matches("*/*", given), "{given}");
+        }
+        assert!(matches("image/svg+xml", "image/svg+xml"));
+    }
+
+    #[test]
+    fn lists_and_header_breaks_are_refused() {
+        for given in ["image/png;a,text/html", "image/png\r\nx: y", "png", "*/*", "a/b/c", "я/я"]
+        {
+            assert!(ContentType::new(given).is_err(), "{given}");
+        }
+    }
+}

@@ -1,0 +1,111 @@
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::{has_control, is_printable_ascii};
+use crate::base::problem::{Code, Problem};
+use crate::base::text::{quoted, truncate};
+
+const HEADER_PREFIX: &str = "x-amz-meta-";
+const MAX_BYTES: usize = 2048;
+/// MinIO acts on the last two: it would unpack an upload into other keys.
+const RESERVED: [&str; 3] = ["presignd-", "minio-", "snowball-"];
+
+/// A caller's metadata, as `x-amz-meta-*` headers with ASCII values.
+#[derive(Clone, Debug, Default)]
+pub struct Metadata(Vec<(String, String)>);
+
+impl Metadata {
+    pub fn new<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Self, Problem> {
+        let mut metadata = Self::default();
+        for (given, value) in entries {
+            let refuse = |fault: &str| {
+                Err(Code::InvalidRequest.because(format!("metadata {} {fault}", quoted(given))))
+            };
+            let name = given.to_ascii_lowercase();
+            let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
+            if name.is_empty() || !name.chars().all(allowed) {
+                return refuse("must be named with ASCII letters, digits, `-`, `_` and `.`");
+            }
+            if RESERVED.iter().any(|reserved| name.replace('_', "-").starts_with(reserved)) {
+                return refuse("has a reserved name: presignd-*, minio-* or snowball-*");
+            }
+            let header = format!("{HEADER_PREFIX}{name}");
+            if metadata.holds(&header) {
+                return refuse("is given twice");
+            }
+            if has_control(value) {
+                return refuse("holds a control character");
+            }
+            metadata.0.push((header, header_value(value)));
+            if metadata.bytes() > MAX_BYTES {
+                return refuse("takes the metadata, once encoded, past the limit of 2048 bytes");
+            }
+        }
+        Ok(metadata)
+    }
+
+    /// The size as stores count it.
+    pub fn bytes(&self) -> usize {
+        self.0.iter().map(|(name, value)| name.len() - HEADER_PREFIX.len() + value.len()).sum()
+    }
+
+    pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// Whether a store could take one of these for `header`: Ceph reads `_` as `-`.
+    pub fn holds(&self, header: &str) -> bool {
+        let fold = |byte: u8| if byte == b'_' { b'-' } else { byte };
+        self.0.iter().any(|(name, _)| name.bytes().map(fold).eq(header.bytes().map(fold)))
+    }
+}
+
+/// `value` itself if it survives as a header, and otherwise RFC 2047 words.
+fn header_value(value: &str) -> String {
+    // HTTP trims spaces, signing collapses them, and stores decode what looks like a word.
+    let survives = is_printable_ascii(value)
+        && value.trim() == value
+        && !value.contains("  ")
+        && !value.contains("=?");
+    if survives {
+        return value.to_owned();
+    }
+    let mut words = Vec::new();
+    let mut rest = value;
+    while !rest.is_empty() {
+        // 45 bytes keep a word within its 75 characters.
+        let piece = truncate(rest, 45);
+        words.push(format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(piece)));
+        rest = &rest[piece.len()..];
+    }
+    words.join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_that_a_header_would_change_are_encoded() {
+        assert_eq!(header_value("a b"), "a b");
+        assert_eq!(header_value("кот"), "=?UTF-8?B?0LrQvtGC?=");
+        assert_eq!(header_value(" a"), "=?UTF-8?B?IGE=?=");
+        assert_eq!(header_value("=?"), "=?UTF-8?B?PT8=?=");
+        assert!(header_value(&"я".repeat(100)).split(' ').all(|word| word.len() <= 75));
+    }
+
+    #[test]
+    fn reserved_doubled_and_oversized_entries_are_refused() {
+        let long = "v".repeat(2048);
+        let cases: [&[(&str, &str)]; 6] = [
+            &[("Snowball-Auto-Extract", "true")],
+            &[("presignd_upload", "x")],
+            &[("a-b", "1"), ("A_b", "2")],
+            &[("a b", "1")],
+            &[("a", "1\r\nx-amz-acl: public-read")],
+            &[("a", &long)],
+        ];
+        for entries in cases {
+            assert!(Metadata::new(entries.iter().copied()).is_err(), "{entries:?}");
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! A request whose every value is valid, though not yet allowed.
+
+use crate::names::{ContentType, Disposition, Filename, KeyPrefix, Metadata, ObjectKey};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Method {
+    Get,
+    Head,
+    Put,
+    Delete,
+    Post,
+    List,
+    CreateBucket,
+    Multipart,
+}
+
+impl Method {
+    pub const ALL: [Self; 8] = [
+        Self::Get,
+        Self::Head,
+        Self::Put,
+        Self::Delete,
+        Self::Post,
+        Self::List,
+        Self::CreateBucket,
+        Self::Multipart,
+    ];
+
+    /// In any letter case.
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Get => "GET",
+            Self::Head => "HEAD",
+            Self::Put => "PUT",
+            Self::Delete => "DELETE",
+            Self::Post => "POST",
+            Self::List => "LIST",
+            Self::CreateBucket => "CREATE_BUCKET",
+            Self::Multipart => "MULTIPART",
+        }
+    }
+
+    /// The HTTP method that the client sends to the store.
+    pub fn http(self) -> &'static str {
+        match self {
+            Self::List => "GET",
+            Self::CreateBucket | Self::Multipart => "PUT",
+            same => same.name(),
+        }
+    }
+
+    pub fn is_upload(self) -> bool {
+        matches!(self, Self::Put | Self::Post | Self::Multipart)
+    }
+}
+
+#[derive(Debug)]
+pub enum Target<'a> {
+    /// A key that the caller chose.
+    Key(ObjectKey<'a>),
+    /// A key for the rule to make.
+    NewKey {
+        filename: Filename,
+        uuid: String,
+        prefix: Option<KeyPrefix<'a>>,
+    },
+    /// A key that a rule made at an earlier step of a multipart upload.
+    MadeKey(ObjectKey<'a>),
+    Listing(KeyPrefix<'a>),
+    Bucket,
+}
+
+#[derive(Debug)]
+pub struct Request<'a> {
+    pub bucket: Option<&'a str>,
+    pub method: Method,
+    pub target: Target<'a>,
+    pub expires_in: Option<u64>,
+    pub content_type: Option<ContentType<'a>>,
+    pub content_length: Option<u64>,
+    pub options: Options<'a>,
+}
+
+#[derive(Debug, Default)]
+pub struct Options<'a> {
+    pub metadata: Metadata,
+    pub content_md5: Option<&'a str>,
+    pub checksum_sha256: Option<&'a str>,
+    pub version_id: Option<&'a str>,
+    pub disposition: Option<Disposition>,
+    pub delimiter: Option<&'a str>,
+    pub continuation_token: Option<&'a str>,
+}

@@ -1,0 +1,63 @@
+use std::ops::RangeInclusive;
+
+use super::{Method, Template};
+use crate::auth::Conditions;
+use crate::names::TypePattern;
+
+/// One of a bucket's rules. `docs/policy.md` describes each setting.
+#[derive(Debug)]
+pub struct Rule {
+    pub name: String,
+    /// Where it starts in the config file.
+    pub line: usize,
+    /// Names of the issuers whose callers it is for.
+    pub issuers: Vec<String>,
+    pub when: Conditions,
+    pub methods: Vec<Method>,
+    pub prefixes: Vec<Template>,
+    pub max_ttl: u64,
+    pub default_ttl: u64,
+    pub content_length: Option<RangeInclusive<u64>>,
+    pub content_types: Vec<TypePattern>,
+    pub overwrite: bool,
+    pub key_template: Option<Template>,
+    pub headers: Vec<(String, String)>,
+    pub inline: bool,
+    pub versions: bool,
+    pub cache_window: Option<u64>,
+    pub shared_subjects: bool,
+}
+
+impl Rule {
+    pub fn allows(&self, method: Method) -> bool {
+        self.methods.contains(&method)
+    }
+
+    pub fn allows_uploads(&self) -> bool {
+        self.methods.iter().any(|method| method.is_upload())
+    }
+
+    pub fn imposes(&self, header: &str) -> bool {
+        self.headers.iter().any(|(name, _)| name == header)
+    }
+
+    /// Whether no two uploads can get the same key.
+    pub fn makes_unique_keys(&self) -> bool {
+        self.key_template.as_ref().is_some_and(Template::has_uuid)
+    }
+
+    /// The period through which every URL for `method` is the same, if there is one.
+    pub fn window(&self, method: Method) -> Option<u64> {
+        self.cache_window.filter(|_| method == Method::Get)
+    }
+
+    /// The most that `expires_in` may be: a cacheable link lasts one window longer.
+    pub fn longest_ttl(&self, method: Method) -> u64 {
+        self.max_ttl.saturating_sub(self.window(method).unwrap_or(0))
+    }
+
+    /// `asked`, or the default.
+    pub fn ttl(&self, method: Method, asked: Option<u64>) -> u64 {
+        asked.unwrap_or(self.default_ttl.min(self.longest_ttl(method)))
+    }
+}

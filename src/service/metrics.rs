@@ -1,0 +1,98 @@
+//! Prometheus metrics. Every label comes from the config or a fixed list, never from a caller.
+
+use std::time::Duration;
+
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::Registry;
+
+use super::audit::Audit;
+use crate::auth::Authenticator;
+use crate::base::problem::Code;
+
+type Labelled<M> = Family<[(&'static str, String); 1], M>;
+
+pub struct Metrics {
+    allowed: Counter,
+    /// By `Code`.
+    refused: Vec<Counter>,
+    decisions: Labelled<Counter>,
+    latency: Histogram,
+    reloads: Labelled<Counter>,
+    pub connections: Gauge,
+    pub redis_failures: Counter,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let decisions = Labelled::<Counter>::default();
+        let outcome = |name: &str| decisions.get_or_create_owned(&[("outcome", name.to_owned())]);
+        let seconds = [2.5e-5, 1e-4, 2.5e-4, 1e-3, 2.5e-3, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0];
+        let metrics = Self {
+            allowed: outcome("allow"),
+            refused: Code::ALL.iter().map(|code| outcome(code.name())).collect(),
+            decisions,
+            latency: Histogram::new(seconds),
+            reloads: Labelled::default(),
+            connections: Gauge::default(),
+            redis_failures: Counter::default(),
+        };
+        // Series that start at zero let `increase()` see their first event.
+        for succeeded in [true, false] {
+            metrics.reloads(succeeded);
+        }
+        metrics
+    }
+}
+
+impl Metrics {
+    pub fn decided(&self, refusal: Option<Code>, count: u64) {
+        refusal.map_or(&self.allowed, |code| &self.refused[code as usize]).inc_by(count);
+    }
+
+    pub fn took(&self, time: Duration) {
+        self.latency.observe(time.as_secs_f64());
+    }
+
+    pub fn reloads(&self, succeeded: bool) -> Counter {
+        let result = if succeeded { "ok" } else { "failed" };
+        self.reloads.get_or_create_owned(&[("result", result.to_owned())])
+    }
+
+    /// The OpenMetrics text, with the state of `auth` and `audit` read as of `now`.
+    pub fn render(
+        &self,
+        auth: &Authenticator,
+        audit: &Audit,
+        now: u64,
+    ) -> Result<String, std::fmt::Error> {
+        let ages = Labelled::<Gauge>::default();
+        for issuer in auth.issuers() {
+            if let Some(age) = issuer.keys.remote().and_then(|remote| remote.age(now)) {
+                ages.get_or_create(&[("issuer", issuer.name.clone())]).set(age as i64);
+            }
+        }
+        let mut all = Registry::with_prefix("presignd");
+        all.register("decisions", "Decisions, by outcome", self.decisions.clone());
+        all.register(
+            "request_duration_seconds",
+            "Time to answer an API call",
+            self.latency.clone(),
+        );
+        all.register("key_set_age_seconds", "Time since an issuer's keys were last fetched", ages);
+        all.register("reloads", "Attempts to reload the config", self.reloads.clone());
+        all.register("connections", "Open client connections", self.connections.clone());
+        all.register("redis_failures", "Failed calls to Redis", self.redis_failures.clone());
+        let (backlog, errors) = (audit.backlog() as i64, audit.write_errors());
+        all.register("audit_backlog_bytes", "Audit text not yet written", ConstGauge::new(backlog));
+        all.register(
+            "audit_write_errors",
+            "Failed writes to the audit log",
+            ConstCounter::new(errors),
+        );
+        let mut text = String::new();
+        prometheus_client::encoding::text::encode(&mut text, &all).map(|()| text)
+    }
+}

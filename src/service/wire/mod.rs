@@ -1,0 +1,19 @@
+//! The API's JSON. `openapi.yaml` is generated from these types and their comments.
+
+mod lenient;
+mod multipart;
+mod presign;
+
+pub use lenient::{Object, parse};
+pub use multipart::*;
+pub use presign::*;
+use serde::{Serialize, Serializer};
+
+/// Names and values, sent as a JSON object.
+pub struct Pairs<'a, T>(pub &'a [(T, T)]);
+
+impl<T: Serialize> Serialize for Pairs<'_, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, value)| (name, value)))
+    }
+}

@@ -1,0 +1,276 @@
+//! The bodies of `/presign` and `/presign/batch`, and their validation.
+
+use std::collections::BTreeMap;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::{Deserialize, Serialize};
+
+use super::Pairs;
+use super::lenient::{Capped, Text, Whole};
+use crate::base::clock::Timestamp;
+use crate::base::problem::{Code, Problem, ProblemBody};
+use crate::base::text::quoted;
+use crate::names::{
+    ContentType, Disposition, FORM_VARIABLE, Filename, KeyPrefix, Metadata, ObjectKey, has_control,
+};
+use crate::policy::{Method, Options, Request, Target};
+
+pub type MetadataMap<'a> = BTreeMap<Text<'a>, Option<Text<'a>>>;
+
+/// What to sign. `null` is the same as absent. A field that does not apply to the method is
+/// refused.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct PresignRequest<'a> {
+    /// A configured name. Optional if there is a default bucket, or only one.
+    #[serde(borrow)]
+    pub bucket: Option<Text<'a>>,
+    /// In any letter case. `POST` is a form upload.
+    #[cfg_attr(test, schemars(extend("enum" = ["GET", "HEAD", "PUT", "DELETE", "POST", "LIST", "CREATE_BUCKET"])))]
+    pub method: Text<'a>,
+    /// The object's key, not URL-encoded. It is signed exactly as given.
+    pub key: Option<Text<'a>>,
+    /// PUT, POST: instead of `key`. The service picks the key and keeps this name in it.
+    filename: Option<Text<'a>>,
+    /// LIST: what to list. With `filename`: where to put the file, if several places fit.
+    pub prefix: Option<Text<'a>>,
+    /// The URL's lifetime in seconds. The rule supplies the default.
+    expires_in: Option<Whole>,
+    /// PUT, POST: signed when given. Required when the rule lists types.
+    content_type: Option<Text<'a>>,
+    /// PUT, POST: the exact size in bytes. Required for PUT when the rule limits sizes.
+    content_length: Option<Whole>,
+    /// PUT: the body's MD5, in base64.
+    content_md5: Option<Text<'a>>,
+    /// PUT: the body's SHA-256, in base64.
+    checksum_sha256: Option<Text<'a>>,
+    /// PUT, POST: becomes `x-amz-meta-*`. At most 2,048 bytes in all.
+    metadata: Option<MetadataMap<'a>>,
+    /// GET, HEAD, DELETE: one version of the object, if the rule allows versions.
+    version_id: Option<Text<'a>>,
+    /// GET: the name to save the file under, in any script.
+    download_as: Option<Text<'a>>,
+    /// GET: `attachment` (the default with `download_as`) or `inline`.
+    #[cfg_attr(test, schemars(extend("enum" = ["attachment", "inline", null])))]
+    disposition: Option<Text<'a>>,
+    /// LIST: groups keys as folders; usually `/`.
+    delimiter: Option<Text<'a>>,
+    /// LIST: the `NextContinuationToken` of the page before.
+    continuation_token: Option<Text<'a>>,
+}
+
+/// A signed request: `fetch(url, { method, headers, body })`.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Grant"))]
+pub struct GrantBody<'a> {
+    /// The HTTP method to send.
+    pub method: &'a str,
+    /// Use it unchanged.
+    pub url: &'a str,
+    /// Send all of these. The client adds `host` and `content-length` by itself.
+    #[cfg_attr(test, schemars(with = "BTreeMap<String, String>"))]
+    pub headers: Pairs<'a, &'a str>,
+    /// Form uploads only: send these as `multipart/form-data`, and then the field `file`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, schemars(with = "Option<BTreeMap<String, String>>"))]
+    pub fields: Option<Pairs<'a, String>>,
+    /// CREATE_BUCKET only: the body to send, where the store wants one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub body: Option<&'a str>,
+    /// The bucket's configured name.
+    pub bucket: &'a str,
+    /// The object's key. Absent for LIST and CREATE_BUCKET.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key: Option<&'a str>,
+    /// Seconds from now to `expires_at`.
+    pub expires_in: u64,
+    #[cfg_attr(test, schemars(with = "String", extend("format" = "date-time")))]
+    pub expires_at: Timestamp,
+}
+
+/// Several requests in one call.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+#[cfg_attr(
+    test,
+    derive(schemars::JsonSchema),
+    schemars(rename = "BatchRequest", bound = "T: schemars::JsonSchema")
+)]
+pub struct BatchRequest<T> {
+    #[cfg_attr(test, schemars(with = "Vec<T>", length(max = 1000)))]
+    pub requests: Capped<T>,
+}
+
+/// A request of a batch that was refused.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Refusal<'a> {
+    pub error: ProblemBody<'a>,
+}
+
+pub(super) fn invalid(detail: impl Into<std::borrow::Cow<'static, str>>) -> Problem {
+    Code::InvalidRequest.because(detail)
+}
+
+impl PresignRequest<'_> {
+    pub fn validate(&self) -> Result<Request<'_>, Problem> {
+        match Method::named(&self.method) {
+            Some(Method::Multipart) => Err(invalid("method MULTIPART starts at POST /multipart")),
+            _ => self.validate_any(),
+        }
+    }
+
+    /// Takes method MULTIPART too, as `explain` and the config's tests do.
+    pub fn validate_any(&self) -> Result<Request<'_>, Problem> {
+        let method = Method::named(&self.method).ok_or_else(|| {
+            let given = quoted(&self.method);
+            invalid(format!(
+                "method {given} is not GET, HEAD, PUT, DELETE, POST, LIST or CREATE_BUCKET"
+            ))
+        })?;
+        if let Some(field) = self.stray_field(method) {
+            return Err(invalid(format!("{field} does not apply to method {}", method.name())));
+        }
+        let request = Request {
+            bucket: self.bucket.as_deref(),
+            method,
+            target: match method {
+                Method::CreateBucket => Target::Bucket,
+                Method::List => {
+                    Target::Listing(KeyPrefix::new(self.prefix.as_deref().unwrap_or(""))?)
+                }
+                _ => object(method, [&self.key, &self.filename, &self.prefix])?,
+            },
+            expires_in: expires_in(self.expires_in)?,
+            content_type: content_type(&self.content_type)?,
+            content_length: match method {
+                Method::Multipart => Some(super::multipart::declared_size(self.content_length)?),
+                _ => self.content_length.map(|length| length.0),
+            },
+            options: Options {
+                metadata: metadata(&self.metadata)?,
+                content_md5: digest("content_md5", self.content_md5.as_deref(), 16)?,
+                checksum_sha256: digest("checksum_sha256", self.checksum_sha256.as_deref(), 32)?,
+                version_id: opaque("version_id", self.version_id.as_deref())?,
+                disposition: self.disposition()?,
+                delimiter: opaque("delimiter", filled(&self.delimiter))?,
+                continuation_token: opaque("continuation_token", filled(&self.continuation_token))?,
+            },
+        };
+        if method == Method::Post {
+            let content_type = request.content_type.map(|given| ("content_type", given.as_str()));
+            let mut fields = request.options.metadata.headers().chain(content_type);
+            if let Some((name, _)) = fields.find(|(_, value)| value.contains(FORM_VARIABLE)) {
+                return Err(invalid(format!(
+                    "{name} holds {FORM_VARIABLE}, which the store would expand"
+                )));
+            }
+        }
+        Ok(request)
+    }
+
+    fn stray_field(&self, method: Method) -> Option<&'static str> {
+        use Method::{CreateBucket, Delete, Get, Head, List, Put};
+        let upload = method.is_upload();
+        // Serializers that leave nothing out send an empty map.
+        let has_metadata = self.metadata.as_ref().is_some_and(|map| !map.is_empty());
+        let fields = [
+            ("key", self.key.is_some(), !matches!(method, List | CreateBucket)),
+            ("filename", self.filename.is_some(), upload),
+            ("prefix", self.prefix.is_some(), upload || method == List),
+            ("content_type", filled(&self.content_type).is_some(), upload),
+            ("content_length", self.content_length.is_some(), upload),
+            ("content_md5", self.content_md5.is_some(), method == Put),
+            ("checksum_sha256", self.checksum_sha256.is_some(), method == Put),
+            ("metadata", has_metadata, upload),
+            ("version_id", self.version_id.is_some(), matches!(method, Get | Head | Delete)),
+            ("download_as", self.download_as.is_some(), method == Get),
+            ("disposition", self.disposition.is_some(), method == Get),
+            ("delimiter", self.delimiter.is_some(), method == List),
+            ("continuation_token", self.continuation_token.is_some(), method == List),
+        ];
+        fields.into_iter().find(|(_, given, applies)| *given && !applies).map(|(name, ..)| name)
+    }
+
+    fn disposition(&self) -> Result<Option<Disposition>, Problem> {
+        let inline = match self.disposition.as_deref() {
+            None if self.download_as.is_none() => return Ok(None),
+            None => false,
+            Some(kind) if kind.eq_ignore_ascii_case("attachment") => false,
+            Some(kind) if kind.eq_ignore_ascii_case("inline") => true,
+            Some(_) => return Err(invalid("disposition must be attachment or inline")),
+        };
+        let name =
+            |given| Filename::new(given).ok_or_else(|| invalid("download_as holds no file name"));
+        Ok(Some(Disposition {
+            inline,
+            filename: self.download_as.as_deref().map(name).transpose()?,
+        }))
+    }
+}
+
+pub(super) fn object<'a>(
+    method: Method,
+    key_filename_prefix: [&'a Option<Text<'_>>; 3],
+) -> Result<Target<'a>, Problem> {
+    match key_filename_prefix.map(Option::as_deref) {
+        [Some(key), None, None] => Ok(Target::Key(ObjectKey::new(key)?)),
+        [Some(_), Some(_), _] => Err(invalid("send key or filename, not both")),
+        [Some(_), None, Some(_)] => Err(invalid("prefix goes with filename, not with key")),
+        [None, Some(filename), prefix] => Ok(Target::NewKey {
+            filename: Filename::new(filename)
+                .ok_or_else(|| Code::InvalidKey.because("filename holds no file name"))?,
+            uuid: uuid::Builder::from_random_bytes(rand::random()).into_uuid().to_string(),
+            prefix: prefix.map(KeyPrefix::new).transpose()?,
+        }),
+        [None, None, _] if method.is_upload() => Err(invalid("key or filename is required")),
+        [None, None, _] => Err(invalid("key is required")),
+    }
+}
+
+/// `None` for an empty string too: a browser gives that as the type of a file it does not know.
+fn filled<'a>(text: &'a Option<Text<'_>>) -> Option<&'a str> {
+    text.as_deref().filter(|text| !text.is_empty())
+}
+
+pub(super) fn content_type<'a>(
+    text: &'a Option<Text<'_>>,
+) -> Result<Option<ContentType<'a>>, Problem> {
+    filled(text).map(ContentType::new).transpose()
+}
+
+pub(super) fn metadata(map: &Option<MetadataMap<'_>>) -> Result<Metadata, Problem> {
+    let entries = map.iter().flatten();
+    Metadata::new(entries.filter_map(|(name, value)| Some((&**name, value.as_deref()?))))
+}
+
+pub(super) fn expires_in(given: Option<Whole>) -> Result<Option<u64>, Problem> {
+    match given {
+        Some(Whole(0)) => Err(invalid("expires_in must be at least 1")),
+        given => Ok(given.map(|seconds| seconds.0)),
+    }
+}
+
+pub(super) fn digest<'a>(
+    field: &str,
+    given: Option<&'a str>,
+    bytes: usize,
+) -> Result<Option<&'a str>, Problem> {
+    // Android's encoder ends its text with a line break.
+    match given.map(str::trim) {
+        Some(text) if !BASE64_STANDARD.decode(text).is_ok_and(|raw| raw.len() == bytes) => {
+            Err(invalid(format!("{field} must be {bytes} bytes in base64 (not hex)")))
+        }
+        given => Ok(given),
+    }
+}
+
+fn opaque<'a>(field: &str, given: Option<&'a str>) -> Result<Option<&'a str>, Problem> {
+    match given {
+        Some(text) if text.is_empty() || text.len() > 4096 || has_control(text) => {
+            Err(invalid(format!("{field} must be 1 to 4096 bytes, with no control character")))
+        }
+        given => Ok(given),
+    }
+}

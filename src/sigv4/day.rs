@@ -1,0 +1,124 @@
+//! All that depends on the date alone, worked out once a day: the signing key and the scope.
+
+use std::sync::Arc;
+
+use arc_swap::ArcSwapOption;
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::{Digest, Sha256};
+use zeroize::Zeroizing;
+
+use super::canonical::{Canonical, encoded};
+use super::{ALGORITHM, Signer};
+use crate::base::clock::{DAY, Timestamp, two_digits};
+
+/// More than one day is kept, because a cacheable link is signed as of an earlier time.
+#[derive(Default)]
+pub struct Days([ArcSwapOption<Day>; 8]);
+
+pub struct Day {
+    number: u64,
+    /// Already keyed, which saves two of the hash's blocks on every signature.
+    key: Hmac<Sha256>,
+    /// `YYYYMMDD`
+    pub date: String,
+    /// `<key id>/<scope>`
+    pub credential: String,
+    /// The query, up to the time of day in `X-Amz-Date`.
+    pub query_start: String,
+    /// The string to sign, before and after the time of day.
+    frame: (String, String),
+}
+
+impl Signer {
+    #[inline]
+    pub(super) fn on_day<T>(&self, time: u64, work: impl FnOnce(&Day) -> T) -> T {
+        let number = time / DAY;
+        let slot = &self.days.0[number as usize % self.days.0.len()];
+        let kept = slot.load();
+        let fresh;
+        let day = match &*kept {
+            Some(day) if day.number == number => day,
+            _ => {
+                fresh = Arc::new(Day::new(self, number));
+                slot.store(Some(Arc::clone(&fresh)));
+                &fresh
+            }
+        };
+        work(day)
+    }
+
+    /// The hex signature of any canonical request.
+    pub(crate) fn signature(&self, time: u64, request: &Canonical<'_>) -> String {
+        self.on_day(time, |day| hex::encode(day.sign_request(time, request)))
+    }
+
+    pub(crate) fn string_to_sign(&self, time: u64, request: &Canonical<'_>) -> String {
+        let mut text = Vec::new();
+        self.on_day(time, |day| day.string_to_sign(time, request, |piece| text.extend(piece)));
+        String::from_utf8_lossy(&text).into_owned()
+    }
+}
+
+impl Day {
+    #[cold]
+    fn new(signer: &Signer, number: u64) -> Self {
+        let date = Timestamp(number * DAY).to_string()[..10].replace('-', "");
+        let secret = signer.credentials.secret_access_key();
+        let mut key = keyed(Zeroizing::new(["AWS4", secret].concat()).as_bytes());
+        for step in [&date, &signer.region, "s3", "aws4_request"] {
+            key = keyed(key.chain_update(step).finalize().as_bytes());
+        }
+        let scope = format!("{date}/{}/s3/aws4_request", signer.region);
+        let credential = format!("{}/{scope}", signer.credentials.access_key_id());
+        let query_start = format!(
+            "X-Amz-Algorithm={ALGORITHM}&X-Amz-Credential={}&X-Amz-Date={date}T",
+            encoded(&credential)
+        );
+        let frame = (format!("{ALGORITHM}\n{date}T"), format!("Z\n{scope}\n"));
+        Self { number, key, date, credential, query_start, frame }
+    }
+
+    #[inline]
+    fn string_to_sign(&self, time: u64, request: &Canonical<'_>, mut put: impl FnMut(&[u8])) {
+        let mut hash = Sha256::new();
+        request.write(|piece| hash.update(piece));
+        put(self.frame.0.as_bytes());
+        put(&time_of_day(time));
+        put(self.frame.1.as_bytes());
+        put(&to_hex(hash.finalize().into()));
+    }
+
+    pub fn sign_request(&self, time: u64, request: &Canonical<'_>) -> [u8; 32] {
+        let mut mac = self.key.clone();
+        self.string_to_sign(time, request, |piece| mac.update(piece));
+        mac.finalize().into_bytes().into()
+    }
+
+    pub fn sign_policy(&self, policy: &str) -> [u8; 32] {
+        self.key.clone().chain_update(policy).finalize().into_bytes().into()
+    }
+}
+
+fn keyed(key: &[u8]) -> Hmac<Sha256> {
+    #[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]
+    Hmac::new_from_slice(key).expect("any key length is valid")
+}
+
+/// `HHMMSS`
+pub fn time_of_day(time: u64) -> [u8; 6] {
+    let [h0, h1] = two_digits(time % DAY / 3600);
+    let [m0, m1] = two_digits(time % 3600 / 60);
+    let [s0, s1] = two_digits(time % 60);
+    [h0, h1, m0, m1, s0, s1]
+}
+
+pub fn to_hex(digest: [u8; 32]) -> [u8; 64] {
+    let mut text = [0; 64];
+    // It fails only on lengths that do not match, and these do.
+    let _ = hex::encode_to_slice(digest, &mut text);
+    text
+}
+
+pub fn push_ascii(out: &mut String, ascii: &[u8]) {
+    out.push_str(str::from_utf8(ascii).unwrap_or_default());
+}

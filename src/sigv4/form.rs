@@ -1,0 +1,107 @@
+//! Form uploads: the signature covers a policy that names every field.
+
+use std::ops::RangeInclusive;
+use std::time::{Duration, SystemTime};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Value, json};
+
+use super::day::{push_ascii, time_of_day};
+use super::{ALGORITHM, Bucket, Error, Signer, seconds};
+use crate::base::clock::Timestamp;
+use crate::names::FORM_VARIABLE;
+
+/// A form upload to sign.
+#[derive(Clone, Debug)]
+pub struct Form<'a> {
+    key: &'a str,
+    time: SystemTime,
+    lifetime: Duration,
+    fields: &'a [(&'a str, &'a str)],
+    length: Option<RangeInclusive<u64>>,
+}
+
+impl<'a> Form<'a> {
+    /// An upload to exactly `key`, good for `lifetime` from `time`.
+    pub fn new(key: &'a str, time: SystemTime, lifetime: Duration) -> Self {
+        Self { key, time, lifetime, fields: &[], length: None }
+    }
+
+    /// More fields, such as `Content-Type`. The client cannot change them.
+    #[must_use]
+    pub fn fields(self, fields: &'a [(&'a str, &'a str)]) -> Self {
+        Self { fields, ..self }
+    }
+
+    /// The sizes that the store will accept, in bytes.
+    #[must_use]
+    pub fn content_length_range(self, length: RangeInclusive<u64>) -> Self {
+        Self { length: Some(length), ..self }
+    }
+}
+
+/// What a client needs for a form upload.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct SignedForm {
+    /// Where to POST the form, as `multipart/form-data`.
+    pub url: String,
+    /// Send these, and then the field `file`.
+    pub fields: Vec<(String, String)>,
+}
+
+impl Signer {
+    /// The URL and fields for `form`.
+    pub fn sign_form(&self, bucket: &Bucket, form: &Form<'_>) -> Result<SignedForm, Error> {
+        let (time, lifetime) = seconds(form.time, form.lifetime)?;
+        self.on_day(time, |day| {
+            let mut date = format!("{}T", day.date);
+            push_ascii(&mut date, &time_of_day(time));
+            date.push('Z');
+            let mut fields = vec![("key", form.key)];
+            fields.extend(form.fields);
+            fields.extend([
+                ("x-amz-algorithm", ALGORITHM),
+                ("x-amz-credential", &day.credential),
+                ("x-amz-date", &date),
+            ]);
+            fields.extend(self.credentials.session_token().map(|t| ("x-amz-security-token", t)));
+            check(&fields)?;
+
+            let policy = policy(bucket, &fields, form.length.as_ref(), time + lifetime);
+            let signature = hex::encode(day.sign_policy(&policy));
+            fields.extend([("policy", &*policy), ("x-amz-signature", &signature)]);
+
+            let fields = fields.into_iter().map(|(name, value)| (name.into(), value.into()));
+            Ok(SignedForm { url: bucket.url(""), fields: fields.collect() })
+        })
+    }
+}
+
+fn check(fields: &[(&str, &str)]) -> Result<(), Error> {
+    let mut taken = vec!["bucket", "file", "policy", "x-amz-signature"];
+    for (name, value) in fields {
+        if taken.iter().any(|taken| taken.eq_ignore_ascii_case(name))
+            || value.contains(FORM_VARIABLE)
+        {
+            return Err(Error::Field);
+        }
+        taken.push(name);
+    }
+    Ok(())
+}
+
+fn policy(
+    bucket: &Bucket,
+    fields: &[(&str, &str)],
+    length: Option<&RangeInclusive<u64>>,
+    expiry: u64,
+) -> String {
+    // The object form of a condition: in the array form, Ceph reads a leading `$` as a variable.
+    let mut conditions: Vec<Value> = vec![json!({ "bucket": bucket.name.as_str() })];
+    conditions.extend(fields.iter().map(|&(name, value)| json!({ name: value })));
+    conditions
+        .extend(length.map(|range| json!(["content-length-range", range.start(), range.end()])));
+    let policy = json!({ "expiration": Timestamp(expiry), "conditions": conditions });
+    BASE64_STANDARD.encode(policy.to_string())
+}

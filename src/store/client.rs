@@ -1,0 +1,176 @@
+//! Calls from the service to a store, signed by our own signer.
+
+use std::time::{Duration, SystemTime};
+
+use quick_xml::events::Event;
+use reqwest::header::HeaderMap;
+use reqwest::{Client, Method, RequestBuilder};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::Store;
+use crate::base::{net, text};
+use crate::names::BucketName;
+use crate::sigv4::{self, Addressing, Endpoint};
+
+const MAX_ANSWER: usize = 4 << 20;
+const PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
+
+pub struct Call<'a> {
+    pub method: Method,
+    /// Empty for the bucket itself.
+    pub key: &'a str,
+    pub query: &'a [(&'a str, &'a str)],
+    pub headers: &'a [(&'a str, &'a str)],
+    pub body: &'a [u8],
+    pub timeout: Duration,
+    /// Whether the call may be sent again when it is unknown if the store acted on it.
+    pub repeatable: bool,
+}
+
+impl<'a> Call<'a> {
+    pub fn new(method: Method, key: &'a str) -> Self {
+        let timeout = Duration::from_secs(10);
+        Self { method, key, query: &[], headers: &[], body: &[], timeout, repeatable: true }
+    }
+}
+
+/// A failed call. A store's error body can quote the signature, so only its code is kept.
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("the store cannot be reached: {0}")]
+    Unreachable(String),
+    #[error("the store did not answer in full: {0}")]
+    Interrupted(String),
+    #[error("the store answered {status} {code}")]
+    Refused { status: u16, code: String },
+    #[error("the store's answer was not understood: {0}")]
+    Malformed(&'static str),
+    #[error(transparent)]
+    Unsignable(#[from] sigv4::Error),
+}
+
+impl StoreError {
+    pub fn code(&self) -> &str {
+        if let Self::Refused { code, .. } = self { code } else { "" }
+    }
+
+    pub fn status(&self) -> Option<u16> {
+        if let Self::Refused { status, .. } = self { Some(*status) } else { None }
+    }
+
+    fn worth_another_try(&self, repeatable: bool) -> bool {
+        match self {
+            Self::Unreachable(_) | Self::Refused { status: 429 | 503, .. } => true,
+            Self::Interrupted(_) | Self::Refused { status: 500 | 502 | 504, .. } => repeatable,
+            Self::Refused { status: 200, code } => {
+                repeatable && matches!(&**code, "InternalError" | "SlowDown" | "ServiceUnavailable")
+            }
+            _ => false,
+        }
+    }
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+impl Reply {
+    pub async fn fetch(request: RequestBuilder) -> Result<Self, StoreError> {
+        let response = request.send().await.map_err(|error| match error.is_connect() {
+            true => StoreError::Unreachable(net::describe(error)),
+            false => StoreError::Interrupted(net::describe(error)),
+        })?;
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let body = net::read_body(response, MAX_ANSWER).await.map_err(StoreError::Interrupted)?;
+        Ok(Self { status, headers, body })
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+
+    /// The body, which must be an XML document with this `root`.
+    pub fn xml<T: DeserializeOwned>(&self, root: &'static str) -> Result<T, StoreError> {
+        let text = str::from_utf8(&self.body).map_err(|_| StoreError::Malformed(root))?;
+        let mut reader = quick_xml::Reader::from_str(text);
+        loop {
+            match reader.read_event() {
+                Ok(Event::Start(tag) | Event::Empty(tag)) if tag.local_name().as_ref() == root => {
+                    return quick_xml::de::from_str(text).map_err(|_| StoreError::Malformed(root));
+                }
+                Ok(Event::Decl(_) | Event::Text(_) | Event::Comment(_)) => {}
+                _ => return Err(StoreError::Malformed(root)),
+            }
+        }
+    }
+
+    /// Turns an error into one, even under a 200: a completion can fail after its status is sent.
+    pub fn success(self) -> Result<Self, StoreError> {
+        #[derive(Deserialize)]
+        struct Failure {
+            #[serde(rename = "Code", default)]
+            code: String,
+        }
+        let code = match self.xml::<Failure>("Error") {
+            Ok(failure) => failure.code.chars().filter(char::is_ascii_alphanumeric).collect(),
+            Err(_) if (200..300).contains(&self.status) => return Ok(self),
+            Err(_) => String::new(),
+        };
+        Err(StoreError::Refused { status: self.status, code: text::truncate(&code, 48).into() })
+    }
+}
+
+impl Store {
+    /// Makes `call`, and tries twice more where that is safe.
+    pub async fn call(&self, bucket: &BucketName, call: &Call<'_>) -> Result<Reply, StoreError> {
+        let (endpoint, bucket) = self.own_way_to(bucket);
+        let http = self.http.get_or_init(|| net::client(endpoint.url(), &[]));
+        let http = http.as_ref().map_err(|cause| StoreError::Unreachable(cause.clone()))?;
+        let mut pauses = PAUSES.into_iter();
+        loop {
+            let request = self.request(http, &bucket, call)?;
+            match (Reply::fetch(request).await.and_then(Reply::success), pauses.next()) {
+                (Err(error), Some(pause)) if error.worth_another_try(call.repeatable) => {
+                    tracing::debug!(store = self.name, %error, "trying the store again");
+                    tokio::time::sleep(pause.mul_f32(rand::random_range(0.5..1.5))).await;
+                }
+                (result, _) => return result,
+            }
+        }
+    }
+
+    /// The bucket as the service reaches it.
+    pub fn own_way_to(&self, bucket: &BucketName) -> (&Endpoint, sigv4::Bucket) {
+        match &self.internal_endpoint {
+            // Internal names rarely have wildcard DNS.
+            Some(endpoint) => (endpoint, endpoint.locate(bucket, Addressing::Path)),
+            None => (&self.endpoint, self.bucket(bucket)),
+        }
+    }
+
+    /// `call`, signed and ready to send.
+    pub fn request(
+        &self,
+        http: &Client,
+        bucket: &sigv4::Bucket,
+        call: &Call<'_>,
+    ) -> Result<RequestBuilder, StoreError> {
+        let lifetime = Duration::from_secs(900.min(self.abilities.max_ttl));
+        let request =
+            sigv4::Request::new(call.method.as_str(), call.key, SystemTime::now(), lifetime);
+        let url = self.signer.presign(bucket, &request.query(call.query).headers(call.headers))?;
+
+        let mut request = http.request(call.method.clone(), url).timeout(call.timeout);
+        // As from a browser, the length that is sent is the body's, whatever was signed.
+        for (name, value) in call.headers.iter().filter(|(name, _)| *name != "content-length") {
+            request = request.header(*name, *value);
+        }
+        if matches!(call.method, Method::PUT | Method::POST) {
+            request = request.header("content-length", call.body.len()).body(call.body.to_vec());
+        }
+        Ok(request)
+    }
+}

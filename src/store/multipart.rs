@@ -1,0 +1,123 @@
+//! The store's side of a multipart upload.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use reqwest::Method;
+use serde::Deserialize;
+
+use super::{Call, MAX_PARTS, Store, StoreError, xml};
+use crate::names::BucketName;
+
+/// An object on a store.
+#[derive(Clone, Copy)]
+pub struct Object<'a> {
+    pub store: &'a Store,
+    pub bucket: &'a BucketName,
+    pub key: &'a str,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Part {
+    pub part_number: u32,
+    pub size: u64,
+    #[serde(rename = "ETag", default)]
+    pub etag: String,
+}
+
+impl StoreError {
+    /// Ceph 16 answers `NoSuchKey` for an upload that has ended.
+    pub fn upload_is_gone(&self) -> bool {
+        matches!(self.code(), "NoSuchUpload" | "NoSuchKey")
+    }
+}
+
+impl Object<'_> {
+    /// Starts an upload and returns its id.
+    pub async fn start_upload(&self, headers: &[(&str, &str)]) -> Result<String, StoreError> {
+        #[derive(Deserialize)]
+        struct Started {
+            #[serde(rename = "UploadId")]
+            id: String,
+        }
+        let call = Call {
+            query: &[("uploads", "")],
+            headers,
+            repeatable: false,
+            ..Call::new(Method::POST, self.key)
+        };
+        let reply = self.store.call(self.bucket, &call).await?;
+        match reply.xml("InitiateMultipartUploadResult")? {
+            Started { id } if id.is_empty() => Err(StoreError::Malformed("UploadId")),
+            Started { id } => Ok(id),
+        }
+    }
+
+    /// Every part that the store has, by number.
+    pub async fn list_parts(&self, id: &str) -> Result<BTreeMap<u32, Part>, StoreError> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "PascalCase")]
+        struct Page {
+            #[serde(default)]
+            is_truncated: bool,
+            #[serde(default)]
+            part: Vec<Part>,
+        }
+        let mut parts = BTreeMap::new();
+        let mut after = 0;
+        loop {
+            let marker = after.to_string();
+            let query = [("uploadId", id), ("part-number-marker", &marker)];
+            let query = &query[..if after == 0 { 1 } else { 2 }];
+            let call = Call { query, ..Call::new(Method::GET, self.key) };
+            let page: Page = self.store.call(self.bucket, &call).await?.xml("ListPartsResult")?;
+            parts.extend(page.part.into_iter().map(|part| (part.part_number, part)));
+            if !page.is_truncated {
+                return Ok(parts);
+            }
+            match parts.keys().next_back() {
+                Some(&last) if last > after && u64::from(last) <= MAX_PARTS => after = last,
+                _ => return Err(StoreError::Malformed("a list of parts that does not advance")),
+            }
+        }
+    }
+
+    /// Joins `parts` into the object and returns its ETag.
+    pub async fn complete_upload(
+        &self,
+        id: &str,
+        parts: &[Part],
+        only_if_new: bool,
+    ) -> Result<String, StoreError> {
+        #[derive(Deserialize)]
+        struct Completed {
+            #[serde(rename = "ETag", default)]
+            etag: String,
+        }
+        let parts = parts.iter().map(|part| {
+            let number = xml::element("PartNumber", &part.part_number.to_string());
+            format!("<Part>{number}{}</Part>", xml::element("ETag", &part.etag))
+        });
+        let body = xml::document("CompleteMultipartUpload", &parts.collect::<String>());
+        let headers = [("content-type", "application/xml"), ("if-none-match", "*")];
+        let call = Call {
+            query: &[("uploadId", id)],
+            headers: &headers[..if only_if_new { 2 } else { 1 }],
+            body: body.as_bytes(),
+            // Some stores copy every byte at this step.
+            timeout: Duration::from_secs(120),
+            ..Call::new(Method::POST, self.key)
+        };
+        let reply = self.store.call(self.bucket, &call).await?;
+        Ok(reply.xml::<Completed>("CompleteMultipartUploadResult")?.etag)
+    }
+
+    pub async fn abort_upload(&self, id: &str) -> Result<(), StoreError> {
+        let call = Call { query: &[("uploadId", id)], ..Call::new(Method::DELETE, self.key) };
+        match self.store.call(self.bucket, &call).await {
+            Err(error) if !error.upload_is_gone() => Err(error),
+            _ => Ok(()),
+        }
+    }
+}
