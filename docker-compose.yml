@@ -62,6 +62,8 @@ services:
       - -master.telemetry=false
       - -admin.ui=false
       - -webdav=false
+      - -s3.port.iceberg=0
+      - -s3.port.lance=0
     environment: *store-keys
     ports: ["127.0.0.1:${STORE_PORT:-8333}:8333"]
     volumes:

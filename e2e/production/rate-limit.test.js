@@ -1,0 +1,73 @@
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import { test } from "node:test";
+import { Api, assertProblem, mintToken, scratchDir, section, until } from "../support/index.js";
+import { startCluster } from "./cluster.js";
+import { offline } from "./fixture.js";
+import { startRedis } from "./redis.js";
+
+const BURST = 20;
+
+/** Spends a new caller's allowance at each of `urls` in turn. Resolves to the grants at each. */
+async function exhaust(...urls) {
+  const sub = randomUUID();
+  const token = await mintToken({ sub });
+  const granted = [];
+  for (const url of urls) {
+    let count = 0;
+    for (let n = 0; n < 3 * BURST; n++) {
+      const answer = await new Api(url, token).post("/presign", {
+        method: "GET",
+        key: `users/${sub}/a`,
+      });
+      if (answer.status === 200) {
+        count += 1;
+      } else {
+        assertProblem(answer, 429, "rate_limited");
+        assert.ok(Number(answer.headers.get("retry-after")) >= 1);
+      }
+    }
+    granted.push(count);
+  }
+  return granted;
+}
+
+test("two replicas and Redis", async (t) => {
+  const redis = await startRedis(t);
+  // One unit a minute: nothing is refilled while a caller is being exhausted.
+  const text =
+    offline({ server: { listen: { env: "LISTEN" } } }) +
+    section("rate_limit", { per_minute: 1, burst: BURST, redis_url: redis.url });
+  const { url, replicas } = await startCluster(t, scratchDir({ "presignd.toml": text }));
+  const direct = replicas.map((replica) => replica.url);
+  const each = (series) => Promise.all(replicas.map((replica) => replica.metric(series)));
+
+  // A replica that gave up waiting for Redis rightly counts alone, so such a round proves nothing.
+  const whileRedisAnswers = (round) =>
+    until("a round without a Redis failure", async () => {
+      const failures = async () => String(await each("presignd_redis_failures_total"));
+      const before = await failures();
+      const result = await round();
+      return before === (await failures()) && result;
+    });
+
+  await t.test("share one limit behind nginx", async () => {
+    assert.deepEqual(await whileRedisAnswers(() => exhaust(url)), [BURST]);
+    const allowed = await each('presignd_decisions_total{outcome="allow"}');
+    assert.ok(
+      allowed.every((count) => count > 0),
+      `grants by replica: ${allowed}`,
+    );
+    assert.deepEqual(await whileRedisAnswers(() => exhaust(...direct)), [BURST, 0]);
+  });
+
+  await t.test("limit alone while Redis is down", async () => {
+    await redis.stop();
+    assert.deepEqual(await exhaust(...direct), [BURST, BURST]);
+  });
+
+  await t.test("share again when it is back", async () => {
+    await redis.start();
+    await until("a shared count", async () => String(await exhaust(...direct)) === `${BURST},0`);
+  });
+});

@@ -1,0 +1,53 @@
+// Where the two stores differ in what they enforce. The docs rely on these facts, so a store
+// version that changes one should fail here.
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import { test } from "node:test";
+import { ceph, seaweedfs, send, sendOk } from "../support/index.js";
+import { serve } from "./fixture.js";
+
+const key = "users/alice/file";
+const checksum_sha256 = createHash("sha256").update("right").digest("base64");
+const UNLISTED_FIELDS = {
+  acl: "public-read",
+  "Cache-Control": "public",
+  "Content-Disposition": "inline",
+  "Content-Type": "text/html",
+};
+
+test("seaweedfs holds a PUT to its SHA-256", async (t) => {
+  const { bucket, alice } = await serve(t, seaweedfs);
+  const put = await alice.presign({ method: "PUT", key, checksum_sha256 });
+  assert.equal((await send(put, "wrong")).status, 400);
+  assert.equal(await seaweedfs.read(bucket, key), null);
+});
+
+test("ceph 16 does not compare a PUT with its SHA-256", async (t) => {
+  const { bucket, alice } = await serve(t, ceph);
+  await sendOk(await alice.presign({ method: "PUT", key, checksum_sha256 }), "wrong");
+  assert.equal(String(await ceph.read(bucket, key)), "wrong");
+});
+
+test("ceph refuses every form field that the policy does not list", async (t) => {
+  const { bucket, alice } = await serve(t, ceph);
+  const post = await alice.presign({ method: "POST", key });
+  for (const [name, value] of Object.entries(UNLISTED_FIELDS)) {
+    const answer = await send({ ...post, fields: { ...post.fields, [name]: value } }, "content");
+    assert.equal(answer.code, "AccessDenied", name);
+  }
+  assert.equal(await ceph.read(bucket, key), null);
+});
+
+test("seaweedfs takes unlisted form fields outside x-amz-*, but keeps the object private", async (t) => {
+  const { bucket, alice } = await serve(t, seaweedfs);
+  const post = await alice.presign({ method: "POST", key });
+  await sendOk({ ...post, fields: { ...post.fields, ...UNLISTED_FIELDS } }, "content");
+
+  const { headers } = await sendOk(await alice.presign({ method: "GET", key }));
+  assert.deepEqual(
+    [headers.get("content-type"), headers.get("cache-control")],
+    ["text/html", "public"],
+  );
+  const anonymous = await send({ method: "GET", url: `${seaweedfs.endpoint}/${bucket}/${key}` });
+  assert.equal(anonymous.status, 403);
+});
