@@ -12,7 +12,7 @@ export function offerDenials(client, prefix) {
     ["Another user's file", { method: 'GET', key: 'users/other/photo.png' }],
     ['A week-long link', { method: 'GET', key: `${prefix}photo.png`, expires_in: 7 * 24 * 3600 }],
     ['A 6 GiB upload', { method: 'PUT', key: `${prefix}film.mp4`, content_length: 6 * 1024 ** 3 }],
-    ['A key with ..', { method: 'GET', key: `${prefix}../other/photo.png` }],
+    ['A key with ../ in it', { method: 'GET', key: `${prefix}../other/photo.png` }],
   ];
   byId('attempts').append(...attempts.map(([text, request]) => button(text, '', () => attempt(client, request))));
 }

@@ -9,15 +9,14 @@ const ROWS_KEPT = 200;
  *   browser itself follows the link.
  */
 export function logRequest({ target, method, url, status }) {
-  const { pathname, searchParams } = new URL(url);
-  const part = searchParams.get('partNumber');
+  const parsed = new URL(url);
   const failed = status === 0 || (status ?? 0) >= 400;
   const summary = element(
     'summary',
     {},
     element('span', { className: `target ${target}` }, target),
     element('b', {}, method),
-    element('span', { className: 'path' }, target === 'store' ? storeSubject(pathname, part) : pathname),
+    element('span', { className: 'path' }, target === 'store' ? storeSubject(parsed) : parsed.pathname),
     element('span', { className: failed ? 'status failed' : 'status' }, status === 0 ? 'lost' : `${status ?? 'link'}`),
   );
   const list = byId('requests');
@@ -25,11 +24,10 @@ export function logRequest({ target, method, url, status }) {
   list.children[ROWS_KEPT]?.remove();
 }
 
-/**
- * @param {string} pathname
- * @param {string | null} part
- */
-function storeSubject(pathname, part) {
+/** @param {URL} url */
+function storeSubject({ pathname, searchParams }) {
+  if (searchParams.has('list-type')) return `list of ${searchParams.get('prefix')}`;
+  const part = searchParams.get('partNumber');
   const name = decodeURIComponent(pathname.split('/').findLast(Boolean) ?? '/');
   return part ? `part ${part} of ${name}` : name;
 }

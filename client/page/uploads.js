@@ -47,7 +47,8 @@ async function showUpload(client, file, row, onUploaded) {
   const cancel = new AbortController();
   let paused = false;
   const render = () => {
-    state.textContent = `${paused ? 'Paused at ' : ''}${formatSize(bar.value)} of ${formatSize(file.size)}`;
+    const sent = formatSize(bar.value);
+    state.textContent = paused ? `Paused at ${sent}` : `${sent} of ${formatSize(file.size)}`;
     row.classList.toggle('paused', paused);
   };
 

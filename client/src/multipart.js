@@ -157,7 +157,8 @@ export class MultipartTransfer {
     }
     const request = { upload: session.upload, part_numbers: [number] };
     const sign = async () => (await service.post('/multipart/parts', request, watch.signal)).parts[0];
-    await store.send(sign, bytes, watch);
+    // The very bytes that were hashed, as a Blob: with DevTools attached, Chromium is slow to send a buffer.
+    await store.send(sign, new Blob([bytes]), watch);
     this.#stored.add(number);
     watch.onSent(bytes.byteLength);
   }

@@ -19,7 +19,7 @@ export class Store {
   /**
    * @template {SignedRequest} T
    * @param {(refused: boolean) => Promise<T>} sign Gives the request for each try.
-   * @param {Blob | ArrayBuffer} body
+   * @param {Blob} body
    * @param {Watch} watch
    * @returns {Promise<T>} The request that succeeded.
    */

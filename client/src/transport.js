@@ -8,7 +8,7 @@ const STALL_MS = 60_000;
 /**
  * Sends one body to the store. The status is 0 when no answer came, or the signal aborted.
  * @param {SignedRequest} request
- * @param {Blob | ArrayBuffer} body
+ * @param {Blob} body
  * @param {Watch} watch
  * @returns {Promise<Reply>}
  */

@@ -76,7 +76,7 @@ export class Rig {
   }
 
   async #store({ path, id }, body) {
-    const bytes = Buffer.from(await new Blob([body]).arrayBuffer());
+    const bytes = Buffer.from(await body.arrayBuffer());
     if (path === '/object') this.objects.set(id, bytes);
     else this.sessions.get(id).parts.set(Number(path.split('/')[2]), bytes);
     return new Response();
