@@ -1,1 +1,147 @@
+//! What the targets in `fuzz/` call. Each asserts what must hold for any input.
 
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::json;
+
+use crate::auth::Claims;
+use crate::base::clock::system_time;
+use crate::cli::inspect::{causes, url};
+use crate::config::{Config, Secrets, Sources};
+use crate::names::{
+    ContentType, Disposition, Filename, Metadata, ObjectKey, TypePattern, is_printable_ascii,
+};
+use crate::policy::Template;
+use crate::service::handle::{Sealer, Upload};
+use crate::sigv4::{Addressing, Credentials, Endpoint, Request, Signer};
+
+/// Lines: a template, two subjects, a key.
+pub fn keys(text: &str) {
+    let mut lines = text.splitn(4, '\n');
+    let [template, a, b, key] = std::array::from_fn(|_| lines.next().unwrap_or_default());
+    let claims = |sub: &str| Claims::from(serde_json::Map::from_iter([("sub".into(), json!(sub))]));
+    if let Ok(prefix) = Template::prefix(template) {
+        let covered = prefix.covers(&claims(a), key);
+        assert_eq!(covered, prefix.expand(&claims(a)).iter().any(|start| key.starts_with(start)));
+        let shared = covered && prefix.covers(&claims(b), key);
+        assert!(!shared || a == b || prefix.claims().next().is_none(), "two users share a key");
+        assert_eq!(prefix.segments().len(), prefix.sample("x").split('/').count());
+    }
+    if let Some(name) = Filename::new(key) {
+        assert!(ObjectKey::new(name.as_str()).is_ok() && !name.as_str().contains(['/', '\\']));
+        if let Ok(template) = Template::key(template) {
+            assert!(
+                template
+                    .fill(&claims(a), "u", name.as_str(), b)
+                    .iter()
+                    .all(|key| key.starts_with(b))
+            );
+        }
+        assert!(is_printable_ascii(&Disposition { inline: false, filename: Some(name) }.header()));
+    }
+    if let Ok(metadata) = Metadata::new([(a, key), (b, template)]) {
+        assert!(
+            metadata
+                .headers()
+                .all(|(name, value)| is_printable_ascii(name) && is_printable_ascii(value))
+        );
+    }
+    if ObjectKey::new(key).is_ok() {
+        survives_a_url(key);
+    }
+}
+
+/// A browser's URL parser leaves the signed URL alone, and `inspect` finds the key in it.
+fn survives_a_url(key: &str) {
+    let signer = Signer::new(Credentials::new("id", "secret"), "region");
+    let bucket = Endpoint::new("store.test").and_then(|at| at.bucket("bucket", Addressing::Path));
+    let request = Request::new("GET", key, system_time(0), Duration::from_secs(1));
+    let signed = bucket.and_then(|bucket| signer.presign(&bucket, &request)).unwrap_or_default();
+    assert_eq!(::url::Url::parse(&signed).map(String::from).as_deref(), Ok(&*signed));
+    let found = url::PresignedUrl::parse(&signed).map(|url| url.object(&[]).1);
+    assert_eq!(found.as_deref(), Ok(key));
+}
+
+/// Lines: a pattern, a type.
+pub fn content_types(text: &str) {
+    let (pattern, given) = text.split_once('\n').unwrap_or(("*/*", text));
+    let Ok(given) = ContentType::new(given) else { return };
+    assert!(is_printable_ascii(given.as_str()) && !given.as_str().contains(','));
+    let essence = given.as_str().split(';').next().unwrap_or_default().trim().to_ascii_lowercase();
+    if let Some(pattern) = TypePattern::new(pattern).filter(|pattern| pattern.matches(&given)) {
+        let script =
+            essence == "text/html" || essence.ends_with("+xml") || essence.ends_with("/xml");
+        assert!(!script || pattern.to_string() == essence, "a wildcard let script in");
+    }
+}
+
+/// A URL for `inspect`, and an endpoint.
+pub fn urls(text: &str) {
+    if let Ok(bucket) = Endpoint::new(text).and_then(|at| at.bucket("bucket", Addressing::Virtual))
+    {
+        assert!(
+            is_printable_ascii(&bucket.url("k")) && !bucket.url("k").contains(['?', '#', '"', '@'])
+        );
+    }
+    let Ok(url) = url::PresignedUrl::parse(&causes::repair(text).0) else { return };
+    let (bucket, key) = url.object(&["store.test".into()]);
+    let signer = Signer::new(Credentials::new("id", "secret"), &url.region);
+    let sent = causes::Signed::of(&url, "GET", Vec::new());
+    assert_eq!(sent.canonical(|request| signer.signature(url.time, request)).len(), 64);
+    let search = causes::Search {
+        url: &url,
+        signer: &signer,
+        sent: &sent,
+        endpoints: &[],
+        bucket: &bucket,
+        key: &key,
+    };
+    assert!(search.guesses().count() > 0);
+}
+
+/// Any text as a handle, and as every string inside one.
+pub fn handles(text: &str) {
+    let (sealer, caller) = (Sealer::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
+    let upload = Upload {
+        alias: text.into(),
+        store: text.into(),
+        bucket: text.into(),
+        key: text.into(),
+        generated: text.is_empty(),
+        content_type: Some(text.into()),
+        size: text.len() as u64,
+        part_size: 1,
+        id: text.into(),
+        nonce: text.into(),
+        expires: 1,
+    };
+    let handle = sealer.seal(&upload, &caller).unwrap_or_default();
+    assert_eq!(sealer.open(&handle, &caller, 0).ok(), Some(upload));
+    assert!(sealer.open(text, &[8; 16], 0).is_err());
+    let (head, tail) =
+        handle.split_at(text.bytes().map(usize::from).sum::<usize>() % (handle.len() + 1));
+    assert!(text.is_empty() || sealer.open(&[head, text, tail].concat(), &caller, 0).is_err());
+}
+
+/// A config file, and a request's body.
+pub fn configs(text: &str) {
+    if let Ok(request) =
+        crate::service::wire::parse::<crate::service::wire::PresignRequest<'_>>(text.as_bytes())
+    {
+        assert!(request.validate().map_or_else(|problem| problem.code.status() == 400, |_| true));
+    }
+    // The fuzzer must not be sent to read this machine's files.
+    if text.contains("file") && text.matches("file").count() != text.matches("filename").count()
+        || text.contains('\\')
+    {
+        return;
+    }
+    if let Err(error) =
+        Config::parse(text, Path::new("fuzz.toml"), Secrets::Optional, Sources::default())
+    {
+        assert!(
+            !error.problems.is_empty() && error.to_string().lines().count() == error.problems.len()
+        );
+    }
+}

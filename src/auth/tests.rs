@@ -1,1 +1,144 @@
+//! What depends on time, with time as an argument. Tokens of every kind are tested through HTTP.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use aws_lc_rs::signature::{Ed25519KeyPair, KeyPair};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
+use parking_lot::Mutex;
+use serde_json::json;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::*;
+use crate::base::clock;
+
+fn key(kid: u8) -> Ed25519KeyPair {
+    Ed25519KeyPair::from_seed_unchecked(&[kid; 32]).unwrap()
+}
+
+fn jwks(kids: &[u8]) -> String {
+    let jwk = |&kid: &u8| json!({ "kty": "OKP", "crv": "Ed25519", "kid": kid.to_string(), "x": BASE64.encode(key(kid).public_key()) });
+    json!({ "keys": kids.iter().map(jwk).collect::<Vec<_>>() }).to_string()
+}
+
+fn token(kid: u8, exp: u64) -> String {
+    let header = json!({ "alg": "EdDSA", "kid": kid.to_string() });
+    let claims = json!({ "iss": "i", "aud": "a", "sub": "alice", "exp": exp });
+    let message = [header, claims].map(|part| BASE64.encode(part.to_string())).join(".");
+    format!("{message}.{}", BASE64.encode(key(kid).sign(message.as_bytes())))
+}
+
+fn authenticator(keys: Keys) -> Authenticator {
+    let issuer = Issuer {
+        name: "app".into(),
+        iss: "i".into(),
+        audience: vec!["a".into()],
+        require: Conditions::default(),
+        subject_claim: ClaimName::new("sub"),
+        algorithms: Vec::new(),
+        keys,
+    };
+    Authenticator::new(vec![issuer], std::iter::empty())
+}
+
+fn fixed() -> Authenticator {
+    authenticator(Keys::Fixed(Arc::new(KeySet::from_jwks(jwks(&[1]).as_bytes()).unwrap())))
+}
+
+async fn outcome(auth: &Authenticator, token: &str, now: u64) -> &'static str {
+    auth.authenticate(token.as_bytes(), now)
+        .await
+        .map_or_else(|problem| problem.code.name(), |_| "allow")
+}
+
+#[derive(Default)]
+struct Provider {
+    answer: Mutex<String>,
+    fetches: AtomicUsize,
+}
+
+async fn fetched(kids: &[u8]) -> (Authenticator, Arc<Provider>) {
+    let provider = Arc::new(Provider { answer: jwks(kids).into(), ..Provider::default() });
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}/", listener.local_addr().unwrap()).parse().unwrap();
+    let served = Arc::clone(&provider);
+    tokio::spawn(async move {
+        while let Ok((mut stream, _)) = listener.accept().await {
+            let _ = stream.read(&mut [0; 1024]).await;
+            served.fetches.fetch_add(1, Ordering::SeqCst);
+            let answer = format!("HTTP/1.0 200 OK\r\n\r\n{}", served.answer.lock());
+            let _ = stream.write_all(answer.as_bytes()).await;
+        }
+    });
+    let keys = RemoteKeys::new(Remote {
+        name: "app".into(),
+        source: Source::Jwks(url),
+        extra_roots: Vec::new(),
+        allow_http: false,
+        refresh_interval: 3_600,
+        max_age: 10_000,
+    });
+    let auth = authenticator(Keys::Fetched(Arc::clone(&keys)));
+    auth.start(None).await;
+    keys.first_attempt().await;
+    (auth, provider)
+}
+
+#[tokio::test]
+async fn a_cached_token_ends_at_its_exp() {
+    let (auth, token) = (fixed(), token(1, 1_000));
+    let first = auth.authenticate(token.as_bytes(), 900).await.unwrap();
+    let second = auth.authenticate(token.as_bytes(), 999).await.unwrap();
+    assert!(Arc::ptr_eq(&first, &second), "the second came from the cache");
+    assert_eq!(outcome(&auth, &token, 1_000).await, "token_expired");
+}
+
+#[tokio::test]
+async fn the_cache_is_keyed_on_every_byte_of_the_token() {
+    let (auth, token) = (fixed(), token(1, 1_000));
+    assert_eq!(outcome(&auth, &token, 0).await, "allow");
+    for at in 0..token.len() {
+        let mut changed = token.clone();
+        changed.replace_range(at..=at, if &token[at..=at] == "A" { "B" } else { "A" });
+        assert_eq!(outcome(&auth, &changed, 0).await, "invalid_token", "byte {at}");
+    }
+}
+
+#[tokio::test]
+async fn a_cached_token_ends_with_its_withdrawn_key() {
+    let ((auth, provider), now) = (fetched(&[1]).await, clock::now());
+    let old = token(1, now + 100);
+    assert_eq!(outcome(&auth, &old, now).await, "allow");
+    *provider.answer.lock() = jwks(&[2]);
+    assert_eq!(outcome(&auth, &token(2, now + 100), now).await, "allow");
+    assert_eq!(outcome(&auth, &old, now).await, "invalid_token");
+}
+
+#[tokio::test]
+async fn a_cached_token_ends_when_its_keys_grow_too_old() {
+    let ((auth, _), now) = (fetched(&[1]).await, clock::now());
+    let token = token(1, now + 100_000);
+    assert_eq!(outcome(&auth, &token, now + 9_000).await, "allow");
+    assert!(auth.is_ready(now + 9_000));
+    assert_eq!(outcome(&auth, &token, now + 11_000).await, "keys_unavailable");
+    assert!(!auth.is_ready(now + 11_000));
+}
+
+#[tokio::test]
+async fn unknown_kids_share_one_fetch_and_a_bad_answer_keeps_the_old_keys() {
+    let ((auth, provider), now) = (fetched(&[1]).await, clock::now());
+    *provider.answer.lock() = "<html>".into();
+    for kid in 2..20 {
+        assert_eq!(outcome(&auth, &token(kid, now + 100), now).await, "invalid_token");
+    }
+    assert_eq!(provider.fetches.load(Ordering::SeqCst), 2);
+    assert_eq!(outcome(&auth, &token(1, now + 100), now).await, "allow");
+}
+
+#[test]
+fn a_callers_id_is_fixed_since_stored_handles_are_bound_to_it() {
+    let claims = json!({ "sub": "alice" }).as_object().unwrap().clone();
+    assert_eq!(
+        hex::encode(fixed().assume(None, claims.into()).unwrap().id()),
+        "8596e969dee05789ee68a5f35a79bc56"
+    );
+}

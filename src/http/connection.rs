@@ -68,8 +68,7 @@ pub async fn serve(
     mut closing: watch::Receiver<()>,
 ) {
     let _ = stream.set_nodelay(true);
-    let open = &routes.app().telemetry().metrics.connections;
-    open.inc();
+    routes.connections().inc();
     let progress = Progress(Mutex::new((Phase::Idle, Instant::now())));
     let service = hyper::service::service_fn(|request: hyper::Request<_>| {
         let (progress, routes) = (&progress, routes.clone());
@@ -82,8 +81,12 @@ pub async fn serve(
     });
     let overdue = {
         let io = TokioIo::new(Watched { stream: &mut stream, progress: &progress });
-        let mut connection =
-            pin!(http1::Builder::new().max_buf_size(MAX_HEAD).serve_connection(io, service));
+        let mut connection = pin!(
+            http1::Builder::new()
+                .max_buf_size(MAX_HEAD)
+                .max_header_size(MAX_HEAD)
+                .serve_connection(io, service)
+        );
         let mut timer = pin!(sleep_until(Instant::now()));
         let mut told_to_close = pin!(closing.changed());
         let mut accepts_more = true;
@@ -114,7 +117,7 @@ pub async fn serve(
         Some(_) => {}
         None => close(stream, None).await,
     }
-    open.dec();
+    routes.connections().dec();
 }
 
 /// Says `last_word`, and reads on for a moment: closing with data unread resets the connection,

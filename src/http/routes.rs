@@ -9,6 +9,7 @@ use axum::http::Method;
 use axum::http::header::{ORIGIN, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::Response;
 use axum::routing::{get, post_service};
+use prometheus_client::metrics::gauge::Gauge;
 use tower::{Layer, Service};
 use tower_http::cors::{AllowHeaders, AllowOrigin, Cors, CorsLayer};
 
@@ -23,6 +24,7 @@ pub struct Routes(Arc<Inner>);
 
 struct Inner {
     app: App,
+    connections: Gauge,
     plain: Router,
     /// The same routes behind CORS, which only a request with an `Origin` pays for.
     cross_origin: Cors<Router>,
@@ -47,15 +49,15 @@ impl Routes {
             .route("/healthz", get(async || reply::text("text/plain", "ok\n")))
             .route("/readyz", get(ready))
             .route("/openapi.yaml", get(async || reply::text("application/yaml", OPENAPI)));
-        Self::new(app, routes)
+        Self::new(app, routes, app.telemetry().metrics.connections.clone())
     }
 
     /// For the port that is not public.
     pub fn metrics(app: &App) -> Self {
-        Self::new(app, Router::new().route("/metrics", get(metrics)))
+        Self::new(app, Router::new().route("/metrics", get(metrics)), Gauge::default())
     }
 
-    fn new(app: &App, routes: Router<App>) -> Self {
+    fn new(app: &App, routes: Router<App>, connections: Gauge) -> Self {
         let plain = routes
             .fallback(async || Code::NotFound.because("no such route; /openapi.yaml lists them"))
             .method_not_allowed_fallback(async || {
@@ -64,6 +66,7 @@ impl Routes {
             .with_state(app.clone());
         Self(Arc::new(Inner {
             app: app.clone(),
+            connections,
             cross_origin: cors(app).layer(plain.clone()),
             plain,
         }))
@@ -71,6 +74,10 @@ impl Routes {
 
     pub(super) fn app(&self) -> &App {
         &self.0.app
+    }
+
+    pub(super) fn connections(&self) -> &Gauge {
+        &self.0.connections
     }
 
     pub(super) async fn respond(self, mut request: Request) -> Response {

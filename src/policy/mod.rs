@@ -6,8 +6,6 @@ pub mod lint;
 mod request;
 mod rule;
 mod template;
-#[cfg(test)]
-mod tests;
 mod trial;
 
 use std::borrow::Cow;

@@ -94,3 +94,79 @@ impl Sealer {
 fn mac(key: &Hmac<Sha256>, caller: &CallerId, sealed: &str) -> Hmac<Sha256> {
     key.clone().chain_update("presignd upload handle\0").chain_update(caller).chain_update(sealed)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::units::{GIB, TIB};
+    use crate::store::MAX_PUT;
+
+    const SECRET: &str = "0123456789abcdef0123456789abcdef";
+    const CALLER: CallerId = [7; 16];
+    /// As a release issued it. It must open for ever.
+    const FORMAT_1: &str = "\
+        v1.eyJhbGlhcyI6InVwbG9hZHMiLCJzdG9yZSI6Imh0dHBzOi8vczMuZXhhbXBsZS5jb20iLCJidWNrZXQiOiJhY\
+        21lIiwia2V5IjoidXNlcnMvYWxpY2Uv0YTQuNC70YzQvC5tcDQiLCJnZW5lcmF0ZWQiOmZhbHNlLCJjb250ZW50X\
+        3R5cGUiOiJ2aWRlby9tcDQiLCJzaXplIjoyMDAwMDAwMCwicGFydF9zaXplIjo4Mzg4NjA4LCJpZCI6IjJ-YWJjI\
+        iwibm9uY2UiOiIwMGZmIiwiZXhwaXJlcyI6MjAwMH0.SxPwNF_hSlED1vy39BhdX6VqDqJ3B5s01TxJgRGwbPk";
+
+    fn upload(size: u64) -> Upload {
+        Upload {
+            alias: "uploads".into(),
+            store: "https://s3.example.com".into(),
+            bucket: "acme".into(),
+            key: "users/alice/фильм.mp4".into(),
+            generated: false,
+            content_type: Some("video/mp4".into()),
+            size,
+            part_size: Upload::part_size_for(size),
+            id: "2~abc".into(),
+            nonce: "00ff".into(),
+            expires: 2_000,
+        }
+    }
+
+    #[test]
+    fn format_1_opens_whole_under_any_listed_secret() {
+        let sealer = Sealer::new(["a newer secret", SECRET]);
+        assert_eq!(sealer.open(FORMAT_1, &CALLER, 1_999).unwrap(), upload(20_000_000));
+    }
+
+    #[test]
+    fn a_handle_is_refused_if_expired_foreign_or_changed_anywhere() {
+        let sealer = Sealer::new([SECRET]);
+        let handle = sealer.seal(&upload(1), &CALLER).unwrap();
+        assert!(sealer.open(&handle, &CALLER, 0).is_ok());
+        assert!(sealer.open(&handle, &CALLER, 2_000).is_err());
+        assert!(sealer.open(&handle, &[8; 16], 0).is_err());
+        assert!(Sealer::new(["another"]).open(&handle, &CALLER, 0).is_err());
+        for at in 0..handle.len() {
+            let mut changed = handle.clone();
+            changed.replace_range(at..=at, if &handle[at..=at] == "A" { "B" } else { "A" });
+            assert!(sealer.open(&changed, &CALLER, 0).is_err(), "byte {at}");
+        }
+    }
+
+    #[test]
+    fn a_fault_of_ours_is_an_internal_error_that_hides_its_cause() {
+        let problem = Sealer::default().seal(&upload(1), &CALLER).unwrap_err();
+        assert_eq!((problem.code.name(), problem.code.status()), ("internal_error", 500));
+        assert!(!problem.detail.contains("secret"));
+    }
+
+    #[test]
+    fn parts_add_up_and_stay_within_the_stores_limits() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        let edges =
+            [1, 8 * MIB, 8 * MIB + 1, 80_000 * MIB, 80_000 * MIB + 1, 5 * TIB, 50_000 * GIB];
+        for size in edges.into_iter().chain((0..200).map(|_| rng.u64(1..=5 * TIB))) {
+            let upload = upload(size);
+            let sizes: Vec<_> = (1..=upload.part_count()).map(|n| upload.size_of_part(n)).collect();
+            assert_eq!(sizes.iter().sum::<u64>(), size);
+            assert!(
+                sizes.len() as u64 <= MAX_PARTS && sizes.iter().all(|n| (1..=MAX_PUT).contains(n))
+            );
+            assert_eq!(upload.part_size == 8 * MIB, size <= 80_000 * MIB);
+        }
+    }
+}

@@ -179,7 +179,7 @@ impl<'a> Run<'a> {
                 return Err(Code::UploadIncomplete.because(detail));
             }
         };
-        // Ceph 16 leaves out the quotes in a completion's answer, but not in a header.
+        // Stores differ on whether the quotes are part of it.
         let etag = format!("\"{}\"", etag.trim_matches('"'));
         let Upload { alias, key, size, .. } = &upload;
         json::push(&mut self.out, &wire::Completed { bucket: alias, key, size: *size, etag })
@@ -296,6 +296,10 @@ async fn join(grant: &Grant<'_>, upload: &Upload, parts: &[Part]) -> Result<Stri
     let only_if_new =
         !grant.rule().overwrite && object.store.abilities.if_none_match_on_complete == Support::Yes;
     let error = match object.complete_upload(&upload.id, parts, only_if_new).await {
+        // Ceph 16 leaves the ETag empty here.
+        Ok(etag) if etag.is_empty() => {
+            return Ok(etag_if_made(object, upload).await?.unwrap_or(etag));
+        }
         Ok(etag) => return Ok(etag),
         Err(error) => error,
     };

@@ -112,9 +112,7 @@ impl Search<'_> {
     /// Nothing if the signature is right.
     pub fn causes(&self) -> Vec<Finding> {
         let as_sent = [(self.sent.clone(), None)].into_iter();
-        let guesses =
-            [self.hosts(), self.paths(), self.pluses(), self.additions(), self.other_inputs()];
-        let guesses = guesses.into_iter().flatten().map(|(signed, why)| (signed, Some(why)));
+        let guesses = self.guesses().map(|(signed, why)| (signed, Some(why)));
         // The method is tried along with every other guess, since it is so often not given.
         for (signed, why) in as_sent.chain(guesses) {
             let methods = [&self.sent.method, "GET", "PUT", "HEAD", "DELETE", "POST"];
@@ -141,6 +139,13 @@ impl Search<'_> {
                           key, a parameter, a header or the host was changed (try --endpoint-url)";
             finding("signature_mismatch", detail)
         })]
+    }
+
+    /// The request as it may have been signed, each with the fault that this would mean.
+    pub fn guesses(&self) -> impl Iterator<Item = Guess> {
+        [self.hosts(), self.paths(), self.pluses(), self.additions(), self.other_inputs()]
+            .into_iter()
+            .flatten()
     }
 
     fn fits(&self, signed: &Signed) -> bool {

@@ -1,5 +1,6 @@
 //! What `presignd dev` serves beside the API: a store, and a page to try both with.
 
+mod files;
 mod page;
 mod store;
 

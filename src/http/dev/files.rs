@@ -1,0 +1,104 @@
+//! `s3s-fs`, made to behave as S3 does for all that the service can sign.
+//!
+//! `s3s-fs` turns a key into a path, which fails for long keys and collapses `//`. So objects are
+//! filed under a hash of their key. Copies are left out, as it would obey an unsigned one.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use parking_lot::Mutex;
+use s3s::dto::*;
+use s3s::{S3, S3Request, S3Response, S3Result, s3_error};
+use s3s_fs::FileSystem;
+use sha2::{Digest, Sha256};
+
+pub struct Files {
+    inner: FileSystem,
+    folder: PathBuf,
+    /// The key that each file's name stands for.
+    keys: Mutex<BTreeMap<String, String>>,
+}
+
+impl Files {
+    /// Each folder inside `folder` is a bucket.
+    pub fn new(folder: &Path) -> io::Result<Self> {
+        let inner =
+            FileSystem::new(folder).map_err(|error| io::Error::other(format!("{error:?}")))?;
+        Ok(Self { inner, folder: folder.to_owned(), keys: Mutex::default() })
+    }
+
+    fn file_under_hash(&self, key: &mut String) {
+        let name = hex::encode(Sha256::digest(&key));
+        self.keys.lock().insert(name.clone(), std::mem::replace(key, name));
+    }
+
+    fn check_open(&self, upload_id: &str) -> S3Result<()> {
+        let id = uuid::Uuid::parse_str(upload_id).map_err(|_| s3_error!(NoSuchUpload))?;
+        let open = self.folder.join(format!(".upload-{id}.json")).exists();
+        if open { Ok(()) } else { Err(s3_error!(NoSuchUpload)) }
+    }
+
+    /// All in one page.
+    async fn list(
+        &self,
+        mut request: S3Request<ListObjectsV2Input>,
+    ) -> S3Result<ListObjectsV2Output> {
+        let prefix = request.input.prefix.take().unwrap_or_default();
+        let delimiter = request.input.delimiter.take();
+        request.input.max_keys = Some(i32::MAX);
+        let all = self.inner.list_objects_v2(request).await?.output;
+        let (mut objects, mut folders, keys) = (BTreeMap::new(), BTreeSet::new(), self.keys.lock());
+        for object in all.contents.into_iter().flatten() {
+            let Some(key) = object.key.as_ref().and_then(|name| keys.get(name)) else { continue };
+            let Some(rest) = key.strip_prefix(&prefix) else { continue };
+            match delimiter.as_ref().and_then(|mark| Some(rest.find(mark)? + mark.len())) {
+                Some(end) => _ = folders.insert(format!("{prefix}{}", &rest[..end])),
+                None => _ = objects.insert(key, Object { key: Some(key.clone()), ..object }),
+            }
+        }
+        let folder = |prefix| CommonPrefix { prefix: Some(prefix) };
+        Ok(ListObjectsV2Output {
+            name: all.name,
+            key_count: i32::try_from(objects.len() + folders.len()).ok(),
+            is_truncated: Some(false),
+            contents: Some(objects.into_values().collect()),
+            common_prefixes: Some(folders.into_iter().map(folder).collect()),
+            prefix: Some(prefix),
+            delimiter,
+            ..Default::default()
+        })
+    }
+}
+
+macro_rules! operations {
+    ($($name:ident($input:ty $(, $upload_id:ident)?) -> $output:ty,)*) => {
+        #[async_trait::async_trait]
+        impl S3 for Files {
+            $(async fn $name(&self, mut request: S3Request<$input>) -> S3Result<S3Response<$output>> {
+                $(self.check_open(&request.input.$upload_id)?;)?
+                self.file_under_hash(&mut request.input.key);
+                self.inner.$name(request).await
+            })*
+
+            async fn list_objects_v2(
+                &self,
+                request: S3Request<ListObjectsV2Input>,
+            ) -> S3Result<S3Response<ListObjectsV2Output>> {
+                self.list(request).await.map(S3Response::new)
+            }
+        }
+    };
+}
+
+operations! {
+    get_object(GetObjectInput) -> GetObjectOutput,
+    head_object(HeadObjectInput) -> HeadObjectOutput,
+    put_object(PutObjectInput) -> PutObjectOutput,
+    delete_object(DeleteObjectInput) -> DeleteObjectOutput,
+    create_multipart_upload(CreateMultipartUploadInput) -> CreateMultipartUploadOutput,
+    upload_part(UploadPartInput, upload_id) -> UploadPartOutput,
+    list_parts(ListPartsInput, upload_id) -> ListPartsOutput,
+    complete_multipart_upload(CompleteMultipartUploadInput, upload_id) -> CompleteMultipartUploadOutput,
+    abort_multipart_upload(AbortMultipartUploadInput, upload_id) -> AbortMultipartUploadOutput,
+}

@@ -1,0 +1,243 @@
+//! Round trips through the embedded store, which verifies signatures with code that is not ours.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Stdio};
+
+use hyper_util::rt::TokioIo;
+use reqwest::multipart::{Form, Part};
+use reqwest::{Client, Response};
+use serde_json::{Value, json};
+
+use crate::errors::assert_problem;
+use crate::support::*;
+
+fn client() -> Client {
+    Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+}
+
+/// Sends a grant as `fetch(url, { method, headers, body })` would.
+async fn send(grant: &Value, body: &[u8]) -> Response {
+    let url = grant["url"].as_str().unwrap_or_else(|| panic!("not a grant: {grant}"));
+    let mut request = client().request(grant["method"].as_str().unwrap().parse().unwrap(), url);
+    for (name, value) in grant["headers"].as_object().unwrap() {
+        request = request.header(name, value.as_str().unwrap());
+    }
+    let request = match grant["fields"].as_object() {
+        None => request.body(body.to_vec()),
+        Some(fields) => {
+            let form = fields.iter().fold(Form::new(), |form, (name, value)| {
+                form.text(name.clone(), value.as_str().unwrap().to_owned())
+            });
+            request.multipart(form.part("file", Part::bytes(body.to_vec()).file_name("f")))
+        }
+    };
+    request.send().await.unwrap()
+}
+
+struct Dev {
+    process: Child,
+    greeting: String,
+    _scratch: Folder,
+}
+
+impl Dev {
+    fn start() -> Self {
+        let scratch = Folder::new();
+        let mut command = command();
+        command.args(["dev", "--listen", "127.0.0.1:0"]).env("TMPDIR", scratch.0.path());
+        let mut process = command.stdout(Stdio::piped()).spawn().unwrap();
+        let lines = BufReader::new(process.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
+        let greeting =
+            lines.take_while(|line| !line.contains("Each decision")).collect::<Vec<_>>().join("\n");
+        Self { process, greeting, _scratch: scratch }
+    }
+
+    fn printed(&self, start: &str) -> &str {
+        self.greeting.lines().find_map(|line| line.strip_prefix(start)).unwrap().trim()
+    }
+
+    async fn call(&self, path: &str, body: Value) -> Value {
+        let request = client()
+            .post(format!("{}{path}", self.printed("Service")))
+            .bearer_auth(self.printed("export TOKEN="));
+        request.json(&body).send().await.unwrap().json().await.unwrap_or_default()
+    }
+
+    async fn go(&self, request: Value, body: &[u8]) -> Response {
+        send(&self.call("/presign", request).await, body).await
+    }
+
+    async fn read(&self, key: &str) -> Vec<u8> {
+        self.go(json!({ "method": "GET", "key": key }), b"").await.bytes().await.unwrap().into()
+    }
+}
+
+impl Drop for Dev {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+#[tokio::test]
+async fn a_file_goes_up_is_listed_comes_down_and_is_deleted() {
+    let dev = Dev::start();
+    for name in
+        ["a.txt", "a b+c%20d?e#f&g=h", "отчёт 😀.txt", "some//strange//key", &"я".repeat(500)]
+    {
+        let key = format!("users/dev/{name}");
+        for method in ["PUT", "POST"] {
+            let upload = json!({ "method": method, "key": key, "content_type": "text/plain", "content_length": method.len() });
+            assert!(
+                dev.go(upload, method.as_bytes()).await.status().is_success(),
+                "{method} {key}"
+            );
+            assert_eq!(dev.read(&key).await, method.as_bytes());
+        }
+        assert_eq!(
+            dev.go(json!({ "method": "HEAD", "key": key }), b"").await.headers()["content-type"],
+            "text/plain"
+        );
+        let listing = dev
+            .go(json!({ "method": "LIST", "prefix": "users/dev/" }), b"")
+            .await
+            .text()
+            .await
+            .unwrap();
+        assert!(listing.contains(&key.replace('&', "&amp;")), "{listing}");
+        assert_eq!(dev.go(json!({ "method": "DELETE", "key": key }), b"").await.status(), 204);
+        assert_eq!(dev.go(json!({ "method": "GET", "key": key }), b"").await.status(), 404);
+    }
+}
+
+#[tokio::test]
+async fn the_store_refuses_what_was_not_signed() {
+    let dev = Dev::start();
+    let request = |method| json!({ "method": method, "key": "users/dev/a", "content_length": 2, "content_type": "a/b" });
+    let grant = dev.call("/presign", request("PUT")).await;
+    assert_eq!(send(&grant, b"ok").await.status(), 200);
+    assert_eq!(send(&grant, b"big").await.status(), 403);
+    assert!(dev.go(request("POST"), b"big").await.text().await.unwrap().contains("EntityTooLarge"));
+    for (field, value) in [
+        ("url", json!(grant["url"].as_str().unwrap().replace("dev/a", "dev/b"))),
+        ("url", json!(grant["url"].as_str().unwrap().split('?').next())),
+        ("headers", json!({ "content-type": "text/html" })),
+    ] {
+        let mut altered = grant.clone();
+        altered[field] = value;
+        assert_eq!(send(&altered, b"ok").await.status(), 403, "{altered}");
+    }
+    let mut copy = grant.clone();
+    copy["headers"]["x-amz-copy-source"] = "/uploads/users/dev/a".into();
+    assert_eq!(send(&copy, b"ok").await.status(), 501);
+}
+
+#[tokio::test]
+async fn a_multipart_upload_is_resumed_completed_twice_and_another_aborted() {
+    let dev = Dev::start();
+    let file: Vec<_> = (0..(8 << 20) + 5).map(|index: usize| (index % 251) as u8).collect();
+    let start = json!({ "filename": "film.bin", "content_length": file.len() });
+    let started = dev.call("/multipart", start.clone()).await;
+    let upload = json!({ "upload": started["upload"] });
+    let parts = dev
+        .call("/multipart/parts", json!({ "upload": started["upload"], "part_numbers": [2, 1] }))
+        .await;
+    assert_eq!((&started["part_count"], &parts["parts"][0]["size"]), (&json!(2), &json!(5)));
+
+    assert_eq!(send(&parts["parts"][0], b"too long").await.status(), 403);
+    assert_eq!(send(&parts["parts"][0], &file[8 << 20..]).await.status(), 200);
+    assert_eq!(
+        dev.call("/multipart/status", upload.clone()).await,
+        json!({ "uploaded": [2], "missing": [1], "completed": false })
+    );
+    assert_eq!(send(&parts["parts"][1], &file[..8 << 20]).await.status(), 200);
+    let completed = dev.call("/multipart/complete", upload.clone()).await;
+    assert_eq!((&completed["key"], &completed["size"]), (&started["key"], &json!(file.len())));
+    assert_eq!(dev.call("/multipart/complete", upload.clone()).await, completed);
+    assert_eq!(dev.call("/multipart/status", upload).await["completed"], true);
+    assert!(dev.read(started["key"].as_str().unwrap()).await == file);
+
+    let other = json!({ "upload": dev.call("/multipart", start).await["upload"] });
+    for _ in 0..2 {
+        assert_eq!(dev.call("/multipart/abort", other.clone()).await, Value::Null);
+    }
+    let gone = dev.call("/multipart/complete", other).await;
+    assert_eq!((&gone["status"], &gone["code"]), (&json!(404), &json!("upload_not_found")));
+}
+
+/// `s3s-fs` in `folder`, with the keys of the tests' configs.
+async fn store_in(folder: &Folder) -> String {
+    let mut store =
+        s3s::service::S3ServiceBuilder::new(s3s_fs::FileSystem::new(folder.0.path()).unwrap());
+    store.set_auth(s3s::auth::SimpleAuth::from_single("KEYID", STORE_SECRET));
+    let (store, listener) =
+        (store.build(), tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let address = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(async move {
+        while let Ok((stream, _)) = listener.accept().await {
+            tokio::spawn(
+                hyper::server::conn::http1::Builder::new()
+                    .serve_connection(TokioIo::new(stream), store.clone()),
+            );
+        }
+    });
+    address
+}
+
+#[tokio::test]
+async fn an_upload_is_held_to_the_policy_at_every_step() {
+    let files = Folder::new();
+    let settings = "methods = ['CREATE_BUCKET', 'PUT', 'MULTIPART']\noverwrite = false\n";
+    let text = own_files(settings).replace("https://store.test", &store_in(&files).await);
+    let (service, alice) = (Service::new(&text).await, token(json!({})));
+    assert_eq!(
+        send(&service.presign(json!({ "method": "CREATE_BUCKET" })).await.json, b"").await.status(),
+        200
+    );
+
+    let started = service
+        .call("/multipart", &alice, json!({ "key": "users/alice/a", "content_length": 2 }))
+        .await;
+    let upload = json!({ "upload": started.text("upload") });
+    let parts = async |number: u32| {
+        service
+            .call(
+                "/multipart/parts",
+                &alice,
+                json!({ "upload": upload["upload"], "part_numbers": [number] }),
+            )
+            .await
+    };
+    let complete = || service.call("/multipart/complete", &alice, upload.clone());
+    assert_problem(&complete().await, 409, "upload_incomplete");
+    assert_problem(&parts(2).await, 400, "invalid_request");
+    assert_problem(
+        &service.call("/multipart/abort", &token(json!({ "sub": "bob" })), upload.clone()).await,
+        403,
+        "invalid_upload",
+    );
+    assert_eq!(send(&parts(1).await.json["parts"][0], b"ok").await.status(), 200);
+
+    let put = service.presign(json!({ "method": "PUT", "key": "users/alice/a" })).await.json;
+    assert_eq!([send(&put, b"no").await.status(), send(&put, b"no").await.status()], [200, 412]);
+    assert_problem(&complete().await, 409, "object_exists");
+
+    for (change, code) in [
+        ("[buckets.uploads]\nname = 'moved'", "invalid_upload"),
+        ("content_length_range = [0, 1]", "size_not_allowed"),
+    ] {
+        service.app.reload(service.folder.load(&format!("{text}{change}")).unwrap()).await;
+        assert_problem(&parts(1).await, 403, code);
+        assert_problem(&complete().await, 403, code);
+    }
+    assert_eq!(service.call("/multipart/abort", &alice, upload.clone()).await.status, 204);
+}
+
+#[tokio::test]
+async fn dev_keeps_to_this_machine() {
+    assert_eq!(run(&["dev", "--listen", "0.0.0.0:0"], &[]).status, 2);
+    let dev = Dev::start();
+    let session = client().get(format!("{}/dev/session", dev.printed("Service")));
+    assert_eq!(session.try_clone().unwrap().send().await.unwrap().status(), 200);
+    assert_eq!(session.header("host", "rebound.test").send().await.unwrap().status(), 404);
+}

@@ -1,0 +1,188 @@
+//! Each error code, with its status and headers. Those that take a store are in `dev`, and
+//! `internal_error`, which no request can cause, is tested beside the handle.
+
+use std::convert::Infallible;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use axum::body::{Body, Bytes};
+use axum::http::Request;
+use hyper::body::Frame;
+use serde_json::json;
+
+use crate::support::*;
+
+#[track_caller]
+pub fn assert_problem(answer: &Answer, status: u16, code: &str) {
+    assert_eq!((answer.status, answer.outcome()), (status, code), "{}", answer.json);
+    assert_eq!(answer.headers["content-type"], "application/problem+json");
+    assert_eq!(answer.json["status"], status);
+    assert!(!answer.text("title").is_empty() && !answer.text("detail").is_empty());
+    assert_eq!(answer.headers.contains_key("www-authenticate"), status == 401);
+    assert_eq!(answer.headers.contains_key("retry-after"), status == 429 || status == 503);
+}
+
+#[tokio::test]
+async fn denials() {
+    let settings = "methods = ['GET', 'PUT']\ncontent_length_range = [1, '5MiB']\ncontent_types = ['image/*']\n\
+                    headers = { x-amz-meta-set-by = 'us' }";
+    let service = Service::new(&own_files(settings)).await;
+    for (changes, status, code, detail) in [
+        (json!({ "colour": 1 }), 400, "invalid_request", "colour"),
+        (json!({ "key": "users/alice/../bob/a" }), 400, "invalid_key", "`..`"),
+        (json!({ "bucket": "other" }), 403, "bucket_not_allowed", "other"),
+        (json!({ "method": "POST" }), 403, "method_not_allowed", "POST"),
+        (
+            json!({ "key": "users/alicia/a" }),
+            403,
+            "prefix_not_allowed",
+            "is outside \"users/alice/\"",
+        ),
+        (
+            json!({ "expires_in": 3601 }),
+            403,
+            "ttl_too_long",
+            "expires_in 3601 is above the limit of 3600",
+        ),
+        (json!({ "expires_in": u64::MAX }), 403, "ttl_too_long", "above"),
+        (
+            json!({ "content_length": 6_000_000 }),
+            403,
+            "size_not_allowed",
+            "content_length 6000000 is above the limit of 5242880",
+        ),
+        (json!({ "content_length": 0 }), 403, "size_not_allowed", "below the minimum of 1"),
+        (json!({ "content_length": null }), 403, "size_not_allowed", "required"),
+        (json!({ "content_type": "image/svg+xml" }), 403, "content_type_not_allowed", "image/*"),
+        (json!({ "content_type": null }), 403, "content_type_not_allowed", "required"),
+        (json!({ "metadata": { "Set_By": "me" } }), 403, "option_not_allowed", "metadata"),
+    ] {
+        let mut request = json!({ "method": "PUT", "key": "users/alice/a", "content_type": "image/png", "content_length": 1 });
+        request.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+        let answer = service.presign(request).await;
+        assert_problem(&answer, status, code);
+        assert!(answer.text("detail").contains(detail), "{}", answer.json);
+    }
+}
+
+#[tokio::test]
+async fn tokens_routes_and_sizes() {
+    let (service, good) = (Service::new(&own_files(EVERY_METHOD)).await, token(json!({})));
+    let too_many = json!({ "requests": vec![json!({}); 1001] }).to_string();
+    for (request, body, status, code) in [
+        (Request::post("/presign"), String::new(), 401, "missing_token"),
+        (
+            Request::post("/presign").header("authorization", "Basic YTpi"),
+            String::new(),
+            401,
+            "missing_token",
+        ),
+        (post("/presign", "a.b.c"), String::new(), 401, "invalid_token"),
+        (
+            post("/presign", &good).header("authorization", "Bearer x"),
+            String::new(),
+            401,
+            "invalid_token",
+        ),
+        (post("/presign", &token(json!({ "exp": 1 }))), String::new(), 401, "token_expired"),
+        (post("/nowhere", &good), String::new(), 404, "not_found"),
+        (Request::get("/presign"), String::new(), 405, "wrong_http_method"),
+        (post("/presign", &good), " ".repeat(65_536), 400, "invalid_request"),
+        (post("/presign", &good), " ".repeat(65_537), 413, "body_too_large"),
+        (post("/presign/batch", &good), " ".repeat((4 << 20) + 1), 413, "body_too_large"),
+        (post("/presign/batch", &good), too_many, 400, "batch_too_large"),
+        (
+            post("/multipart/status", &good),
+            r#"{"upload":"v1.e30.e30"}"#.into(),
+            403,
+            "invalid_upload",
+        ),
+    ] {
+        assert_problem(&service.send(request, body).await, status, code);
+    }
+    assert_eq!(service.send(Request::get("/presign"), "").await.headers["allow"], "POST");
+    assert_eq!(service.audit().len(), 10, "one line for each call to the API");
+}
+
+#[tokio::test]
+async fn the_rate_limit_counts_urls_for_each_caller_through_a_reload() {
+    let text = own_files("methods = ['GET']\n[rate_limit]\nper_minute = 1\nburst = 5");
+    let service = Service::new(&text).await;
+    let batch = async |sub: &str, count: usize| {
+        let requests = vec![json!({ "method": "GET", "key": "k" }); count];
+        service
+            .call("/presign/batch", &token(json!({ "sub": sub })), json!({ "requests": requests }))
+            .await
+    };
+    let above_burst = batch("alice", 6).await;
+    assert_problem(&above_burst, 400, "batch_too_large");
+    assert!(above_burst.text("detail").contains("at most 5"));
+    assert_eq!([batch("alice", 3).await.status, batch("alice", 0).await.status], [200, 200]);
+    service.app.reload(service.folder.load(&text).unwrap()).await;
+    assert_problem(&batch("alice", 1).await, 429, "rate_limited");
+    assert_eq!(batch("bob", 5).await.status, 200);
+}
+
+/// A body that sends this much and then hangs.
+struct Stalled(Option<Bytes>);
+
+impl hyper::body::Body for Stalled {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        self.0.take().map_or(Poll::Pending, |bytes| Poll::Ready(Some(Ok(Frame::data(bytes)))))
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn stalled_bodies_time_out_and_crowd_out_only_large_requests() {
+    let (service, token) = (Service::new(&own_files(EVERY_METHOD)).await, token(json!({})));
+    let stall = |_| {
+        let body = Body::new(Stalled(Some(vec![b' '; 4 << 20].into())));
+        tokio::spawn(service.send(post("/presign/batch", &token), body))
+    };
+    let stalled: Vec<_> = (0..9).map(stall).collect();
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    let batch = || service.call("/presign/batch", &token, json!({ "requests": [] }));
+    assert_problem(&batch().await, 503, "overloaded");
+    assert_eq!(service.try_token(&token).await, "allow");
+    for request in stalled {
+        assert_problem(&request.await.unwrap(), 408, "request_timeout");
+    }
+    assert_eq!(batch().await.status, 200);
+}
+
+/// The address of a server that hangs up on everyone.
+async fn broken_server() -> String {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(async move { while listener.accept().await.is_ok() {} });
+    address
+}
+
+#[tokio::test]
+async fn a_provider_or_a_store_that_is_down() {
+    let down = broken_server().await;
+    let text = own_files("methods = ['GET', 'MULTIPART']");
+    let no_keys = Service::new(
+        &text.replace(&format!("secret = '{SECRET}'"), &format!("jwks_url = '{down}'")),
+    )
+    .await;
+    assert_problem(&no_keys.presign(json!({})).await, 503, "keys_unavailable");
+    assert_problem(&no_keys.send(Request::get("/readyz"), "").await, 503, "keys_unavailable");
+
+    let no_store = Service::new(&text.replace("https://store.test", &down)).await;
+    let answer = no_store
+        .call(
+            "/multipart",
+            &token(json!({})),
+            json!({ "key": "users/alice/a", "content_length": 1 }),
+        )
+        .await;
+    assert_problem(&answer, 502, "store_error");
+    assert!(!answer.text("detail").contains("127.0.0.1"));
+}

@@ -1,0 +1,17 @@
+//! Tests through the library's public API and the real binary. They need nothing installed.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking too")]
+
+mod commands;
+mod config;
+#[cfg(feature = "dev")]
+mod dev;
+mod errors;
+mod grants;
+mod identity_docs;
+mod inspect;
+mod policy;
+mod requests;
+mod signer;
+mod support;
+mod tokens;
