@@ -36,7 +36,8 @@ pub struct Verdict {
     pub outcome: &'static str,
     /// The rule that allowed the request, or that came closest.
     rule: Option<String>,
-    key: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key: Option<String>,
     detail: Option<String>,
 }
 

@@ -96,6 +96,8 @@ impl<'a> Reader<'a> {
             "; the line has a non-breaking or invisible space"
         } else if text.trim_end().contains('\r') {
             "; lines must end in LF or CRLF, not CR"
+        } else if text.starts_with("```") {
+            "; remove the Markdown fence"
         } else if text.contains('\\') {
             "; write text with backslashes in 'single quotes'"
         } else {

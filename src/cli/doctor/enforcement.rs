@@ -184,7 +184,6 @@ async fn multipart(probe: &Probe<'_>, key: &str, only_if_new: bool) -> Result<()
         object.abort_upload(&id).await?;
         return Err(error);
     }
-    let made = probe.get(key).await;
-    probe.wrote(key, made.as_ref().ok().and_then(|reply| reply.header("x-amz-version-id")));
-    made.map(drop)
+    probe.wrote(key);
+    Ok(())
 }

@@ -23,8 +23,7 @@ pub struct Probe<'a> {
     rule: Option<&'a Rule>,
     http: Client,
     stem: String,
-    /// The keys that may have been written, each with its version if the bucket keeps those.
-    written: RefCell<Vec<(String, Option<String>)>>,
+    written: RefCell<Vec<String>>,
 }
 
 impl<'a> Probe<'a> {
@@ -125,31 +124,23 @@ impl<'a> Probe<'a> {
 
     async fn write(&self, key: &str, request: RequestBuilder) -> Result<Reply, StoreError> {
         let reply = Reply::fetch(request).await.and_then(Reply::success);
-        match &reply {
-            Ok(reply) => self.wrote(key, reply.header("x-amz-version-id")),
-            // It may have been stored all the same.
-            Err(StoreError::Interrupted(_)) => self.wrote(key, None),
-            Err(_) => {}
+        // An interrupted upload may have been stored all the same.
+        if matches!(reply, Ok(_) | Err(StoreError::Interrupted(_))) {
+            self.wrote(key);
         }
         reply
     }
 
-    pub fn wrote(&self, key: &str, version: Option<&str>) {
-        self.written
-            .borrow_mut()
-            .push((key.to_owned(), version.filter(|id| *id != "null").map(Into::into)));
+    /// Call it once for each write: in a bucket that keeps versions, each makes one.
+    pub fn wrote(&self, key: &str) {
+        self.written.borrow_mut().push(key.to_owned());
     }
 
     pub async fn clean_up(self) -> Result<&'static str, String> {
         let mut left = Vec::new();
-        for (key, version) in self.written.take() {
-            let query: Vec<_> = version.iter().map(|id| ("versionId", id.as_str())).collect();
-            let delete = Call { query: &query, ..Call::new(Http::DELETE, &key) };
-            match self.store.call(&self.location.name, &delete).await {
-                Err(error) if error.status() != Some(404) => {
-                    left.push(format!("{} ({error})", quoted(&key)))
-                }
-                _ => {}
+        for key in self.written.take() {
+            if let Err(error) = self.remove_newest(&key).await {
+                left.push(format!("{} ({error})", quoted(&key)));
             }
         }
         match left.is_empty() {
@@ -158,5 +149,19 @@ impl<'a> Probe<'a> {
                 Err(format!("remove these by hand, and let the keys delete: {}", listed(left)))
             }
         }
+    }
+
+    /// By its version id, since a plain delete would only hide a version. Ceph 16 does not tell
+    /// the id in its answer to a form upload, so it is asked for.
+    async fn remove_newest(&self, key: &str) -> Result<(), StoreError> {
+        let bucket = &self.location.name;
+        let found = match self.store.call(bucket, &Call::new(Http::HEAD, key)).await {
+            Err(error) if error.status() == Some(404) => return Ok(()),
+            found => found.ok(),
+        };
+        let version = found.as_ref().and_then(|reply| reply.header("x-amz-version-id"));
+        let query = version.filter(|id| *id != "null").map(|id| ("versionId", id));
+        let delete = Call { query: query.as_slice(), ..Call::new(Http::DELETE, key) };
+        self.store.call(bucket, &delete).await.map(drop)
     }
 }

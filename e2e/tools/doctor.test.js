@@ -1,0 +1,122 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { test } from "node:test";
+import {
+  GetBucketCorsCommand,
+  ListMultipartUploadsCommand,
+  ListObjectVersionsCommand,
+  PutBucketCorsCommand,
+  PutBucketVersioningCommand,
+} from "@aws-sdk/client-s3";
+import {
+  OWN_FILES,
+  bucketName,
+  ceph,
+  config,
+  presignd,
+  scratchDir,
+  stores,
+} from "../support/index.js";
+
+const ORIGIN = "https://app.example.com";
+const RULES = [{ ...OWN_FILES, content_length_range: [1, "10MiB"] }];
+
+function command(args, settings) {
+  const dir = scratchDir({ "presignd.toml": config({ store: ceph, rules: RULES, ...settings }) });
+  return presignd([...args, "--config", join(dir, "presignd.toml")]);
+}
+
+/** Resolves to the details of the checks that failed, by check. */
+async function doctor(settings) {
+  const { code, stdout, stderr } = await command(["doctor", "--json"], settings);
+  assert.notEqual(stdout, "", stderr);
+  assert.doesNotMatch(stdout + stderr, new RegExp(`${ceph.secretAccessKey}|[0-9a-f]{64}`));
+  const { findings } = JSON.parse(stdout);
+  const failed = findings.filter((finding) => finding.status === "fail");
+  assert.equal(code, failed.length ? 1 : 0);
+  return { findings, failed: Object.fromEntries(failed.map((it) => [it.check, it.detail])) };
+}
+
+async function assertEmpty(store, Bucket) {
+  const objects = await store.s3.send(new ListObjectVersionsCommand({ Bucket }));
+  const uploads = await store.s3.send(new ListMultipartUploadsCommand({ Bucket }));
+  const left = [objects.Versions, objects.DeleteMarkers, uploads.Uploads].flatMap((it) => it ?? []);
+  // SeaweedFS lists the folders that it made for a key.
+  assert.deepEqual(left.filter(({ Key }) => !Key.endsWith("/")), []);
+}
+
+for (const store of stores) {
+  for (const addressing of ["path", "virtual"]) {
+    test(`doctor passes a sound config on ${store.provider}, ${addressing} style`, async () => {
+      const bucket = await store.createBucket();
+      const { findings } = await doctor({ store, bucket, storeSettings: { addressing } });
+      assert.deepEqual(findings.filter((finding) => finding.status !== "ok"), []);
+      const checks = findings.map((finding) => finding.check);
+      for (const check of ["clock", "round trip", "signed length", "form range", "if-none-match"]) {
+        assert.ok(checks.includes(check), check);
+      }
+      await assertEmpty(store, bucket);
+    });
+  }
+}
+
+test("doctor leaves no version behind in a bucket that keeps them", async () => {
+  const bucket = await ceph.createBucket();
+  const VersioningConfiguration = { Status: "Enabled" };
+  await ceph.s3.send(new PutBucketVersioningCommand({ Bucket: bucket, VersioningConfiguration }));
+  assert.deepEqual((await doctor({ bucket })).failed, {});
+  await assertEmpty(ceph, bucket);
+});
+
+test("doctor catches wrong keys, a missing bucket and a missing key set", async () => {
+  const bucket = await ceph.createBucket();
+  const wrong = async (storeSettings) => (await doctor({ bucket, storeSettings })).failed;
+  assert.match((await wrong({ secret_access_key: "wrong" })).keys, /secret_access_key is wrong/);
+  assert.match((await wrong({ access_key_id: "wrong" })).keys, /access_key_id/);
+  assert.match((await doctor({ bucket: bucketName() })).failed.bucket, /does not exist/);
+  const noKeySet = { jwks_url: `${ceph.endpoint}/${bucket}/keys` };
+  assert.match((await doctor({ bucket, issuer: noKeySet })).failed.keys, /jwks_url/);
+});
+
+test("doctor catches protections that do not hold on Ceph 16", async () => {
+  const bucket = await ceph.createBucket();
+  const unguarded = (await doctor({ bucket, storeSettings: { guard_headers: false } })).failed;
+  assert.deepEqual(Object.keys(unguarded), ["copy by added header", "public by added header"]);
+  for (const detail of Object.values(unguarded)) assert.match(detail, /guard_headers = true/);
+
+  const generic = (await doctor({ bucket, storeSettings: { provider: "generic" } })).failed;
+  assert.deepEqual(Object.keys(generic), ["public by added header"]);
+
+  const rules = [{ ...RULES[0], methods: ["PUT", "MULTIPART"], overwrite: false }];
+  const affirmed = await doctor({ bucket, rules, storeSettings: { supports_if_none_match: true } });
+  assert.deepEqual(Object.keys(affirmed.failed), ["multipart if-none-match"]);
+  await assertEmpty(ceph, bucket);
+});
+
+for (const store of stores) {
+  test(`cors --apply mends CORS on ${store.provider} and keeps the other rules`, async () => {
+    const bucket = await store.createBucket();
+    const settings = { store, bucket, server: { cors_origins: [ORIGIN] } };
+    if (store === ceph) assert.match((await doctor(settings)).failed.cors, /cors uploads --apply/);
+
+    const theirs = [
+      { AllowedOrigins: ["https://admin.example"], AllowedMethods: ["DELETE"], MaxAgeSeconds: 5 },
+      { AllowedOrigins: ["*"], AllowedMethods: ["GET"], ExposeHeaders: ["x-theirs"] },
+    ];
+    const CORSConfiguration = { CORSRules: theirs };
+    await store.s3.send(new PutBucketCorsCommand({ Bucket: bucket, CORSConfiguration }));
+    const rules = async () =>
+      (await store.s3.send(new GetBucketCorsCommand({ Bucket: bucket }))).CORSRules;
+    const before = await rules();
+    assert.deepEqual(Object.keys((await doctor(settings)).failed), ["cors"]);
+
+    for (let round = 0; round < 2; round++) {
+      const applied = await command(["cors", "uploads", "--apply"], settings);
+      assert.equal(applied.code, 0, applied.stderr);
+      const [ours, ...others] = await rules();
+      assert.deepEqual(others, before);
+      assert.deepEqual([ours.AllowedOrigins, ours.ExposeHeaders], [[ORIGIN], ["x-theirs"]]);
+    }
+    assert.deepEqual((await doctor(settings)).failed, {});
+  });
+}
