@@ -108,7 +108,7 @@ pub fn handles(text: &str) {
         store: text.into(),
         bucket: text.into(),
         key: text.into(),
-        generated: text.is_empty(),
+        generated: Some((text.into(), text.into())),
         content_type: Some(text.into()),
         size: text.len() as u64,
         part_size: 1,

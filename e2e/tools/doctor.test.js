@@ -117,6 +117,8 @@ for (const store of stores) {
       assert.deepEqual(others, before);
       assert.deepEqual([ours.AllowedOrigins, ours.ExposeHeaders], [[ORIGIN], ["x-theirs"]]);
     }
-    assert.deepEqual((await doctor(settings)).failed, {});
+    const staging = { ...settings, server: { cors_origins: ["https://staging.example.com"] } };
+    assert.equal((await command(["cors", "uploads", "--apply"], staging)).code, 0);
+    for (const each of [settings, staging]) assert.deepEqual((await doctor(each)).failed, {});
   });
 }

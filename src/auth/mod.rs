@@ -18,6 +18,7 @@ pub use keys::{KeySet, MIN_SECRET_BYTES};
 pub use remote::{Remote, RemoteKeys, Source};
 use sha2::{Digest, Sha256};
 
+use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::base::text::quoted;
 use cache::{TokenCache, Verified};
@@ -66,12 +67,14 @@ pub struct Authenticator {
     /// The top-level claims that the policy reads. The rest are dropped, to keep the cache small.
     wanted: BTreeSet<String>,
     cache: TokenCache,
+    /// Whether the config that this one replaced was ready.
+    was_ready: bool,
 }
 
 impl Authenticator {
     pub fn new<'a>(issuers: Vec<Issuer>, wanted: impl Iterator<Item = &'a ClaimName>) -> Self {
         let wanted = wanted.map(|name| name.root().to_owned()).collect();
-        Self { issuers, wanted, cache: TokenCache::default() }
+        Self { issuers, wanted, cache: TokenCache::default(), was_ready: false }
     }
 
     pub fn issuers(&self) -> &[Issuer] {
@@ -113,7 +116,11 @@ impl Authenticator {
             (None, Some(iss)) => self.issuer_of(iss)?.1,
             (name, _) => self.issuer_named(name).map_err(|why| Code::InvalidToken.because(why))?,
         };
-        if let Some(unmet) = issuer.require.unmet(&claims).find(|name| claims.get(name).is_some()) {
+        // An entry has no values if they come from a variable that was not read.
+        let known = Conditions(
+            issuer.require.0.iter().filter(|(_, values)| !values.is_empty()).cloned().collect(),
+        );
+        if let Some(unmet) = known.unmet(&claims).find(|name| claims.get(name).is_some()) {
             return Err(issuer::unmet_requirement(unmet));
         }
         self.caller(issuer, claims)
@@ -158,7 +165,8 @@ impl Authenticator {
 
     /// Takes over `previous`'s fetched keys, and starts to keep every fetched key set fresh. Waits
     /// briefly for issuers that have no keys yet.
-    pub async fn start(&self, previous: Option<&Self>) {
+    pub async fn start(&mut self, previous: Option<&Self>) {
+        self.was_ready = previous.is_some_and(|previous| previous.is_ready(clock::now()));
         let before: Vec<_> = previous.into_iter().flat_map(Self::remotes).collect();
         for remote in self.remotes() {
             remote.start(&before);
@@ -171,10 +179,10 @@ impl Authenticator {
         let _ = tokio::time::timeout(std::time::Duration::from_secs(2), first_fetches).await;
     }
 
-    /// Ready once every issuer has had keys, and for as long as any still has: one provider's long
-    /// outage must not take the service away from the other issuers' callers.
+    /// Ready once every issuer has had keys, and for as long as any still has. One provider's
+    /// outage, or a reload that adds a broken issuer, would otherwise take out every replica at once.
     pub fn is_ready(&self, now: u64) -> bool {
-        self.remotes().all(|remote| remote.age(now).is_some())
+        (self.was_ready || self.remotes().all(|remote| remote.age(now).is_some()))
             && self.issuers.iter().any(|issuer| issuer.keys.usable(now))
     }
 

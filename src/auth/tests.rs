@@ -9,7 +9,6 @@ use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::*;
-use crate::base::clock;
 
 fn key(kid: u8) -> Ed25519KeyPair {
     Ed25519KeyPair::from_seed_unchecked(&[kid; 32]).unwrap()
@@ -77,7 +76,7 @@ async fn fetched(kids: &[u8]) -> (Authenticator, Arc<Provider>) {
         refresh_interval: 3_600,
         max_age: 10_000,
     });
-    let auth = authenticator(Keys::Fetched(Arc::clone(&keys)));
+    let mut auth = authenticator(Keys::Fetched(Arc::clone(&keys)));
     auth.start(None).await;
     keys.first_attempt().await;
     (auth, provider)

@@ -8,6 +8,7 @@ use super::{ConfigPath, Outcome, failed, options, say_json, usage};
 use crate::base::text::listed;
 use crate::config::Config;
 use crate::policy::{Bucket, Method};
+use crate::store::StoreError;
 use crate::store::cors::{CorsRule, document};
 
 /// How the ids of our rules start.
@@ -53,8 +54,12 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
     let mut rules = vec![needed];
     if args.apply {
         let name = options::real_name(bucket, &args.claim).map_err(usage)?;
-        let refused =
-            |error| failed(format!("{error}; the keys need s3:GetBucketCORS and s3:PutBucketCORS"));
+        let refused = |error: StoreError| match error.code() {
+            "AccessDenied" => {
+                failed(format!("{error}; the keys need s3:GetBucketCORS and s3:PutBucketCORS"))
+            }
+            _ => failed(error),
+        };
         rules = merged(&rules[0], bucket.store.cors_rules(&name).await.map_err(refused)?);
         bucket.store.set_cors_rules(&name, &rules).await.map_err(refused)?;
         eprintln!("Bucket {} now has these rules:", name.as_str());
@@ -70,9 +75,7 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
 /// The least that lets a browser use all that may be granted on `bucket`'s real bucket.
 pub fn needed(config: &Config, bucket: &Bucket) -> CorsRule {
     let (mut methods, mut headers) = (BTreeSet::new(), BTreeSet::new());
-    for alias in
-        config.service.policy.buckets().iter().filter(|other| other.place() == bucket.place())
-    {
+    for alias in config.service.policy.buckets().iter().filter(|other| other.is_twin_of(bucket)) {
         for rule in &alias.rules {
             let on_objects = rule.methods.iter().filter(|method| **method != Method::CreateBucket);
             methods.extend(on_objects.map(|method| method.http()));
@@ -101,10 +104,15 @@ pub fn needed(config: &Config, bucket: &Bucket) -> CorsRule {
 /// A store uses the first rule that fits an origin. So ours go first, one an origin, and each also
 /// allows what the bucket's other rules allowed that origin.
 fn merged(needed: &CorsRule, mut others: Vec<CorsRule>) -> Vec<CorsRule> {
-    others.retain(|rule| !rule.id.as_ref().is_some_and(|id| id.starts_with(OUR_ID)));
+    // Ours for other origins stay: another deployment may share the bucket.
+    others.retain(|rule| {
+        let ours = rule.id.as_ref().is_some_and(|id| id.starts_with(OUR_ID));
+        !(ours && rule.origins.iter().all(|origin| needed.origins.contains(origin)))
+    });
     let mut rules = Vec::new();
-    for (index, origin) in needed.origins.iter().enumerate() {
-        let id = Some(format!("{OUR_ID}-{}", index + 1));
+    for origin in &needed.origins {
+        let id =
+            Some(format!("{OUR_ID}-{}", origin.replace(|c: char| !c.is_ascii_alphanumeric(), "-")));
         let mut rule = CorsRule { id, origins: vec![origin.clone()], ..needed.clone() };
         for other in others.iter().filter(|other| other.is_for(origin)) {
             for (ours, theirs) in [

@@ -103,6 +103,13 @@ pub(super) fn run(args: &Args, path: &ConfigPath) -> Outcome {
     let config = path.load(Secrets::Optional)?;
     let ((claims, _), (_, request)) =
         (object("--claims", &args.claims)?, object("--request", &args.request)?);
+    if args.issuer.is_some() || !claims.contains_key("iss") {
+        config
+            .service
+            .auth
+            .issuer_named(args.issuer.as_deref())
+            .map_err(|hint| usage(format!("--issuer: {hint}")))?;
+    }
     let (verdict, explanation) = try_out(&config, args.issuer.as_deref(), claims.into(), &request);
     let allowed = verdict.outcome == "allow";
     if args.json {

@@ -59,6 +59,7 @@ pub(super) async fn until_stopped(
         tokio::time::sleep(delay).await;
         drop(close);
         let _ = server.await;
+        app.finish_steps().await;
     };
     tokio::select! {
         () = drained => {}

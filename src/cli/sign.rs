@@ -103,15 +103,20 @@ pub(super) fn run(args: &Args) -> Outcome {
 /// Flags come first, then the environment, the profile and the provider.
 fn resolve(args: &Args, bucket: &str) -> Result<(Signer, Bucket), Failure> {
     let profile = Profile::load(args.profile.as_deref()).map_err(usage)?;
-    let given = args.endpoint_url.clone().or_else(|| profile.endpoint());
+    // Settings that are merely lying about are probably for another store than the one named.
+    let hosted =
+        args.provider.filter(|provider| provider.endpoint.is_some() && args.profile.is_none());
+    let given =
+        args.endpoint_url.clone().or_else(|| profile.endpoint().filter(|_| hosted.is_none()));
+    let ambient_region =
+        profile.region().filter(|_| hosted.is_none_or(|provider| provider.region.is_none()));
     let preset = match (args.provider, &given) {
         (Some(provider), _) => provider,
         (None, Some(_)) => Provider::generic(),
         (None, None) => Provider::named("aws").map_err(usage)?,
     };
     let default_region = preset.region.or((preset.name == "aws").then_some("us-east-1"));
-    let region =
-        args.region.clone().or_else(|| profile.region()).or(default_region.map(Into::into));
+    let region = args.region.clone().or(ambient_region).or(default_region.map(Into::into));
     let region = region.ok_or_else(|| usage(format!("provider {} needs --region", preset.name)))?;
     Provider::check_region(&region).map_err(|fault| usage(format!("the region {fault}")))?;
     let endpoint = given.or_else(|| preset.endpoint_in(&region));

@@ -16,7 +16,7 @@ pub fn read(root: &Table<'_>, stores: &[Arc<Store>], context: &Context<'_>) -> V
         if let Some(own) = bucket.name_template() {
             let clashes = |other: &&Bucket| {
                 other.name_template().is_some_and(|theirs| theirs.claim() != own.claim())
-                    && other.place() == bucket.place()
+                    && other.is_twin_of(&bucket)
             };
             if let Some(other) = buckets.iter().find(clashes) {
                 let message =

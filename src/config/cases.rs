@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::reader::{Node, Table};
-use crate::auth::Claims;
+use crate::auth::{Authenticator, Claims};
 use crate::base::problem::Code;
 use crate::base::text::did_you_mean;
 
@@ -19,12 +19,12 @@ pub struct Case {
     pub expect: Option<Code>,
 }
 
-pub fn read(root: &Table<'_>) -> Vec<Case> {
+pub fn read(root: &Table<'_>, auth: &Authenticator) -> Vec<Case> {
     let nodes = root.get("tests").map(|node| node.items()).unwrap_or_default();
-    nodes.iter().filter_map(|node| read_one(&node.table()?)).collect()
+    nodes.iter().filter_map(|node| read_one(&node.table()?, auth)).collect()
 }
 
-fn read_one(table: &Table<'_>) -> Option<Case> {
+fn read_one(table: &Table<'_>, auth: &Authenticator) -> Option<Case> {
     let object = |name| {
         let node = table.require(name)?;
         match node.json()? {
@@ -41,6 +41,10 @@ fn read_one(table: &Table<'_>) -> Option<Case> {
     });
     let (name, issuer) = (table.read("name", Node::filled), table.read("issuer", Node::filled));
     let (claims, request) = (object("claims"), object("request"));
+    let by_iss = issuer.is_none() && claims.as_ref()?.contains_key("iss");
+    if let (false, Err(hint)) = (by_iss, auth.issuer_named(issuer.as_deref())) {
+        table.blame("issuer", format!("must {hint}"));
+    }
     Some(Case {
         name: name.unwrap_or_else(|| table.node.path.clone()),
         line: table.node.line()?,

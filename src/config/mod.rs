@@ -114,12 +114,12 @@ impl Config {
         }
         let policy = Policy::new(buckets, default_bucket.as_deref());
         let auth = Authenticator::new(issuers, policy.claims());
-        let limiter = server::rate_limit(root);
+        let (limiter, cases) = (server::rate_limit(root), cases::read(root, &auth));
         Self {
             server,
             service: Service { auth, policy, sealer: shared.sealer, limiter },
             stores,
-            cases: cases::read(root),
+            cases,
             warnings: Vec::new(),
             sources: Sources::default(),
             unread: Vec::new(),

@@ -148,7 +148,11 @@ fn sink(node: &Node<'_>) -> Option<Sink> {
         None => node.filled()?,
     };
     Some(match text.as_str() {
-        "false" | "off" => Sink::Off,
+        "false" | "off" | "none" => Sink::Off,
+        "stderr" => {
+            return node
+                .fail("must be \"stdout\", a path or false: the service's log has standard error");
+        }
         "true" | "stdout" | "-" => Sink::Stdout,
         path => Sink::File(node.reader.folder.join(path)),
     })

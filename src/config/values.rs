@@ -154,8 +154,11 @@ impl Node<'_> {
             }
             _ => node.fail("must be a string, an integer, a boolean or a list of them"),
         };
-        let entries = self.entries().into_iter();
-        Conditions(entries.map(|(name, node)| (ClaimName::new(name), node.list(value))).collect())
+        let entry = |(name, node): (&str, Self)| {
+            let values = Some(node.list(value)).filter(|values| values.len() == node.items().len());
+            (ClaimName::new(name), values.unwrap_or_default())
+        };
+        Conditions(self.entries().into_iter().map(entry).collect())
     }
 }
 

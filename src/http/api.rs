@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Instant;
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::extract::Request;
 use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderMap, StatusCode};
@@ -48,7 +48,7 @@ async fn respond(app: App, operation: Operation, request: Request) -> Response {
         Ok(_) if operation == Operation::Multipart(Step::Abort) => {
             StatusCode::NO_CONTENT.into_response()
         }
-        Ok(json) => reply::text("application/json", app.0.budget.hold(json)),
+        Ok(json) => reply::text("application/json", json),
         Err(problem) => {
             let hopeless = matches!(problem.code, Code::BodyTooLarge | Code::RequestTimeout);
             let mut response = problem.into_response();
@@ -68,7 +68,7 @@ async fn answer(
     operation: Operation,
     headers: &HeaderMap,
     body: &mut Body,
-) -> Result<Vec<u8>, Problem> {
+) -> Result<Bytes, Problem> {
     let (config, telemetry) = (app.config(), app.telemetry());
     if telemetry.audit.is_behind() {
         telemetry.metrics.decided(Some(Code::Overloaded), 1);
@@ -84,22 +84,33 @@ async fn answer(
             return Err(problem);
         }
     };
+    let (mut permit, share) = (None, app.0.budget.share_of(caller.id()));
     let mut call = Call::new(telemetry, id, time, &caller);
     let run = async {
-        let (service, budget) = (&config.service, &app.0.budget);
+        let service = &config.service;
+        // These can turn a small request into a large answer.
         if matches!(operation, Operation::Batch | Operation::Multipart(Step::Parts)) {
-            budget.check()?;
+            share.check()?;
         }
         let limit = if operation == Operation::Batch { MAX_BATCH_BODY } else { MAX_BODY };
-        let body = body::read(body, limit, config.server.limits.body_timeout, budget).await?;
+        let body = body::read(body, limit, config.server.limits.body_timeout, share).await?;
         match operation {
             Operation::Presign => service.presign(&mut call, &body).await,
             Operation::Batch => Box::pin(service.batch(&mut call, &body)).await,
-            Operation::Multipart(step) => Box::pin(service.multipart(step, &mut call, &body)).await,
+            Operation::Multipart(step) => {
+                let busy = |_| {
+                    Code::Overloaded.because("too many multipart calls are under way; try again")
+                };
+                permit = Some(app.0.steps.try_acquire().map_err(busy)?);
+                Box::pin(service.multipart(step, &mut call, &body)).await
+            }
         }
     };
     let result = run.await;
-    call.finish(result)
+    let result = call.finish(result);
+    // Only now that the decision is recorded may the process stop.
+    drop(permit);
+    result.map(|json| share.hold(json))
 }
 
 async fn authenticate(

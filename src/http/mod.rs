@@ -2,6 +2,7 @@
 
 mod api;
 mod body;
+mod budget;
 mod connection;
 #[cfg(feature = "dev")]
 pub mod dev;
@@ -21,11 +22,14 @@ use arc_swap::ArcSwap;
 use axum::Router;
 pub use listener::{bind, serve};
 pub use routes::Routes;
+use tokio::sync::Semaphore;
 
 use crate::config::Config;
 use crate::service::Telemetry;
 use crate::service::audit::Audit;
 use crate::service::metrics::Metrics;
+
+const MAX_STEPS: u32 = 1024;
 
 /// The service, built from a [`Config`]. Clones share everything.
 #[derive(Clone)]
@@ -34,7 +38,9 @@ pub struct App(Arc<Shared>);
 struct Shared {
     config: ArcSwap<Config>,
     telemetry: Telemetry,
-    budget: Arc<body::Budget>,
+    budget: Arc<budget::Budget>,
+    /// A permit for each multipart step under way. Steps outlive a caller who hangs up.
+    steps: Semaphore,
     draining: AtomicBool,
 }
 
@@ -48,6 +54,7 @@ impl App {
             config: ArcSwap::from_pointee(config),
             telemetry: Telemetry { audit, metrics: Metrics::default() },
             budget: Arc::default(),
+            steps: Semaphore::new(MAX_STEPS as usize),
             draining: AtomicBool::new(false),
         })))
     }
@@ -83,6 +90,10 @@ impl App {
     /// From now on the service is not ready, and asks clients to take their next request elsewhere.
     pub(crate) fn drain(&self) {
         self.0.draining.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) async fn finish_steps(&self) {
+        let _ = self.0.steps.acquire_many(MAX_STEPS).await;
     }
 
     fn is_draining(&self) -> bool {

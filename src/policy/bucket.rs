@@ -72,14 +72,18 @@ impl Bucket {
         if let Naming::ByClaim(template) = &self.naming { Some(template) } else { None }
     }
 
-    /// The store's address and the real name, with `{}` for a claim. Buckets that share these are
-    /// one real bucket.
-    pub fn place(&self) -> (&str, String) {
-        let name = match &self.naming {
+    /// The real name, with `{}` for a claim.
+    pub fn name_shape(&self) -> String {
+        match &self.naming {
             Naming::Fixed(location) => location.name.as_str().to_owned(),
             Naming::ByClaim(template) => format!("{}{{}}{}", template.before, template.after),
-        };
-        (self.store.endpoint.url().as_str(), name)
+        }
+    }
+
+    /// Whether both stand for one real bucket.
+    pub fn is_twin_of(&self, other: &Self) -> bool {
+        self.store.endpoints().any(|own| other.store.endpoints().any(|theirs| own == theirs))
+            && self.name_shape() == other.name_shape()
     }
 
     pub(super) fn claims(&self) -> impl Iterator<Item = &ClaimName> {

@@ -146,13 +146,14 @@ fn across_rules<'a>(
 ) -> Vec<Finding<'a>> {
     let mut groups = BTreeMap::<_, Vec<RuleOf<'a>>>::new();
     for bucket in buckets {
-        let group = groups.entry(bucket.place());
+        let group = groups.entry(bucket.name_shape());
         group.or_default().extend(bucket.rules.iter().map(|rule| (bucket, rule)));
     }
     let mut findings = Vec::new();
     for group in groups.values() {
         for &(bucket, rule) in group {
-            let message = group.iter().find_map(|other| compare((bucket, rule), *other));
+            let mut twins = group.iter().filter(|(other, _)| other.is_twin_of(bucket));
+            let message = twins.find_map(|other| compare((bucket, rule), *other));
             findings.extend(message.map(|message| Finding { bucket, rule, message }));
         }
     }

@@ -69,7 +69,11 @@ pub enum Target<'a> {
         prefix: Option<KeyPrefix<'a>>,
     },
     /// A key that a rule made at an earlier step of a multipart upload.
-    MadeKey(ObjectKey<'a>),
+    MadeKey {
+        key: ObjectKey<'a>,
+        filename: &'a str,
+        uuid: &'a str,
+    },
     Listing(KeyPrefix<'a>),
     Bucket,
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use super::{Bucket, Method, Request, Rule, Target};
+use super::{Bucket, Method, Request, Rule, Target, Template};
 use crate::auth::Caller;
 use crate::base::problem::{Code, Problem};
 use crate::base::text::{listed, quoted};
@@ -66,7 +66,18 @@ impl<'a> Trial<'a> {
             Check::When => rule.when.unmet(caller.claims()).next().is_none(),
             Check::Method => rule.allows(request.method),
             Check::Prefix => match &request.target {
-                Target::Key(key) | Target::MadeKey(key) => self.covers(key.as_str()),
+                Target::Key(key) => self.covers(key.as_str()),
+                // Only a rule that could have made the key may go on with its upload.
+                Target::MadeKey { key, filename, uuid } => {
+                    let key = key.as_str();
+                    let makes = |template: &Template| {
+                        template
+                            .fill(caller.claims(), uuid, filename, key)
+                            .iter()
+                            .any(|made| made == key)
+                    };
+                    self.covers(key) && rule.key_template.as_ref().is_none_or(makes)
+                }
                 Target::Listing(prefix) => self.covers(prefix.as_str()),
                 Target::NewKey { .. } => !self.new_keys().is_empty(),
                 Target::Bucket => true,
@@ -148,7 +159,7 @@ impl<'a> Trial<'a> {
     /// The key to sign, once every check has passed.
     pub fn key(&self) -> Result<Cow<'a, str>, Problem> {
         let key = match (&self.request.target, &self.new_keys.get().map(Vec::as_slice)) {
-            (Target::Key(key) | Target::MadeKey(key), _) => Cow::from(key.as_str()),
+            (Target::Key(key) | Target::MadeKey { key, .. }, _) => Cow::from(key.as_str()),
             (Target::Listing(_) | Target::Bucket, _) => Cow::from(""),
             (Target::NewKey { .. }, Some([key])) => ObjectKey::new(key)?.as_str().to_owned().into(),
             (Target::NewKey { .. }, _) => {
@@ -210,7 +221,9 @@ impl<'a> Trial<'a> {
 
     fn outside(&self) -> String {
         let what = match &self.request.target {
-            Target::Key(key) | Target::MadeKey(key) => format!("key {}", quoted(key.as_str())),
+            Target::Key(key) | Target::MadeKey { key, .. } => {
+                format!("key {}", quoted(key.as_str()))
+            }
             Target::Listing(prefix) | Target::NewKey { prefix: Some(prefix), .. } => {
                 format!("prefix {}", quoted(prefix.as_str()))
             }

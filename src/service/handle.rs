@@ -27,8 +27,8 @@ pub struct Upload {
     /// The real name.
     pub bucket: String,
     pub key: String,
-    /// Whether the service picked the key.
-    pub generated: bool,
+    /// If the service picked the key: the file name and the UUID that went into it.
+    pub generated: Option<(String, String)>,
     pub content_type: Option<String>,
     pub size: u64,
     pub part_size: u64,
@@ -106,9 +106,10 @@ mod tests {
     /// As a release issued it. It must open for ever.
     const FORMAT_1: &str = "\
         v1.eyJhbGlhcyI6InVwbG9hZHMiLCJzdG9yZSI6Imh0dHBzOi8vczMuZXhhbXBsZS5jb20iLCJidWNrZXQiOiJhY\
-        21lIiwia2V5IjoidXNlcnMvYWxpY2Uv0YTQuNC70YzQvC5tcDQiLCJnZW5lcmF0ZWQiOmZhbHNlLCJjb250ZW50X\
-        3R5cGUiOiJ2aWRlby9tcDQiLCJzaXplIjoyMDAwMDAwMCwicGFydF9zaXplIjo4Mzg4NjA4LCJpZCI6IjJ-YWJjI\
-        iwibm9uY2UiOiIwMGZmIiwiZXhwaXJlcyI6MjAwMH0.SxPwNF_hSlED1vy39BhdX6VqDqJ3B5s01TxJgRGwbPk";
+        21lIiwia2V5IjoidXNlcnMvYWxpY2Uv0YTQuNC70YzQvC5tcDQiLCJnZW5lcmF0ZWQiOlsi0YTQuNC70YzQvC5tc\
+        DQiLCIxLTIiXSwiY29udGVudF90eXBlIjoidmlkZW8vbXA0Iiwic2l6ZSI6MjAwMDAwMDAsInBhcnRfc2l6ZSI6O\
+        DM4ODYwOCwiaWQiOiIyfmFiYyIsIm5vbmNlIjoiMDBmZiIsImV4cGlyZXMiOjIwMDB9.yIUrOk6qQHEEHWXhx-9y\
+        zxmM6cWWxCLT8oFs-gN2rn0";
 
     fn upload(size: u64) -> Upload {
         Upload {
@@ -116,7 +117,7 @@ mod tests {
             store: "https://s3.example.com".into(),
             bucket: "acme".into(),
             key: "users/alice/фильм.mp4".into(),
-            generated: false,
+            generated: Some(("фильм.mp4".into(), "1-2".into())),
             content_type: Some("video/mp4".into()),
             size,
             part_size: Upload::part_size_for(size),

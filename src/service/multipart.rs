@@ -96,7 +96,12 @@ impl<'a> Run<'a> {
             store: grant.bucket().store.endpoint.to_string(),
             bucket: grant.location().name.as_str().to_owned(),
             key: grant.key().to_owned(),
-            generated: matches!(request.target, Target::NewKey { .. }),
+            generated: match &request.target {
+                Target::NewKey { filename, uuid, .. } => {
+                    Some((filename.as_str().into(), uuid.clone()))
+                }
+                _ => None,
+            },
             content_type: request.content_type.map(|given| given.as_str().to_owned()),
             size,
             part_size: Upload::part_size_for(size),
@@ -242,7 +247,10 @@ fn request_of(upload: &Upload, expires_in: Option<u64>) -> Result<Request<'_>, P
     Ok(Request {
         bucket: Some(&upload.alias),
         method: Method::Multipart,
-        target: if upload.generated { Target::MadeKey(key) } else { Target::Key(key) },
+        target: match &upload.generated {
+            Some((filename, uuid)) => Target::MadeKey { key, filename, uuid },
+            None => Target::Key(key),
+        },
         expires_in,
         content_type: upload.content_type.as_deref().map(ContentType::new).transpose()?,
         content_length: Some(upload.size),

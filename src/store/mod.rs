@@ -41,6 +41,10 @@ impl Store {
         self.endpoint.locate(name, self.addressing)
     }
 
+    pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
+        self.internal_endpoint.iter().chain([&self.endpoint])
+    }
+
     /// Signed into every URL that uploads an object or a part.
     pub fn copy_guards(&self) -> &'static [(&'static str, &'static str)] {
         if self.guard_headers { &COPY_GUARDS } else { &[] }

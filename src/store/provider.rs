@@ -175,7 +175,11 @@ impl Provider {
         ]
         .into_iter()
         .find_map(|(name, domain)| Some((name, host.strip_suffix(domain)?)))?;
-        let provider = Self::named(name).ok()?;
+        // Anyone's own store can run under AWS's domain, behind a balancer or on an instance.
+        let labels = || rest.split('.');
+        let is_s3 = labels().any(|label| label == "s3" || label.starts_with("s3-"))
+            && !labels().any(|label| label == "elb");
+        let provider = Self::named(name).ok().filter(|_| name != "aws" || is_s3)?;
         let label = rest.rsplit('.').next()?.trim_start_matches("s3-");
         let region = match name {
             "yandex" => provider.region,
@@ -207,6 +211,8 @@ mod tests {
         assert_eq!(of("b.storage.yandexcloud.net"), Some(("yandex", Some("ru-central1"))));
         assert_eq!(of("hb.kz-ast.vkcloud-storage.ru"), Some(("vk", Some("kz-ast"))));
         assert_eq!(of("127.0.0.1:9000"), None);
+        assert_eq!(of("s3-lb-1.eu-west-1.elb.amazonaws.com"), None);
+        assert_eq!(of("ec2-1-2-3-4.compute-1.amazonaws.com"), None);
         assert_eq!(Provider::generic().name, "generic");
     }
 }

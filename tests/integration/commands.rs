@@ -53,6 +53,16 @@ fn check_runs_tests_and_does_without_secrets_only_when_told() {
 }
 
 #[test]
+fn a_requirement_that_was_not_read_fails_no_test() {
+    let case = "methods = ['GET']\n[[tests]]\nclaims = { sub = 'a', azp = 'x' }\n\
+                request = { method = 'GET', key = 'users/a/k' }\nexpect = 'allow'\n";
+    let text = own_files(case)
+        .replace("[issuers.app]", "[issuers.app]\nrequire = { azp = { env = 'UNSET' } }");
+    assert_eq!(run_on(&text, &["check", "--no-secrets"]).status, 0);
+    assert_eq!(run_on(&format!("{text}issuer = 'typo'"), &["check", "--no-secrets"]).status, 2);
+}
+
+#[test]
 fn check_warns_of_loose_rules() {
     let rule = |prefix: &str, rest: &str| {
         format!("[[buckets.uploads.rules]]\nprefixes = ['{prefix}']\n{rest}\n")
@@ -187,6 +197,14 @@ fn sign_keeps_to_each_providers_limits() {
         let ran = sign(more);
         assert!(ran.status == 2 && ran.err.contains(fault), "{}", ran.err);
     }
+    let ambient = [
+        KEYS[0],
+        KEYS[1],
+        ("AWS_REGION", "eu-west-1"),
+        ("AWS_ENDPOINT_URL", "http://localhost:9000"),
+    ];
+    let named = run(&["sign", "s3://photos/a", "--provider", "vk"], &ambient).out;
+    assert!(named.starts_with("https://photos.hb.ru-msk.vkcloud-storage.ru/a?"), "{named}");
     assert!(run(&["sign", "s3://photos/a"], &[]).err.contains("no keys"));
 }
 

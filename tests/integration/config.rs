@@ -171,6 +171,15 @@ fn issuers_must_be_told_apart_and_have_sound_keys() {
         Folder::new().load(&format!("{one}\nissuers = ['app']\n{partner}{alias}")).is_ok()
     };
     assert!(apart("partners/{sub}/"));
+    let through_cdn = format!(
+        "{one}\nissuers = ['app']\n[buckets.uploads]\nstore = 'main'\n{partner}\
+         {}endpoint = 'cdn.test'\ninternal_endpoint = 'store.test'\n\
+         [buckets.cdn]\nstore = 'cdn'\nname = 'uploads'\n{}issuers = ['partner']\nmethods = ['GET']",
+        STORE.replace("main", "cdn"),
+        RULE.replace("uploads", "cdn"),
+    );
+    assert!(Folder::new().load(&through_cdn).unwrap_err().contains("shared_subjects"));
+    assert!(Folder::new().load(&through_cdn.replace("= 'store.test'", "= 'other.test'")).is_ok());
     assert!(!apart("users/{email}/inbox/") && !apart("users/p-{sub}/"));
 }
 
@@ -182,7 +191,8 @@ async fn files_are_read_as_editors_save_them() {
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect::<Vec<_>>()
     };
-    let encodings: [&dyn Fn(&str) -> Vec<u8>; 3] = [
+    type Encode<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let encodings: [Encode<'_>; 3] = [
         &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into_bytes(),
         &|text| utf16(text, u16::to_le_bytes),
         &|text| utf16(text, u16::to_be_bytes),

@@ -234,6 +234,26 @@ async fn an_upload_is_held_to_the_policy_at_every_step() {
 }
 
 #[tokio::test]
+async fn an_upload_does_not_drift_to_a_rule_that_could_not_have_made_its_key() {
+    let files = Folder::new();
+    std::fs::create_dir(files.0.path().join("uploads")).unwrap();
+    let rule = |name: &str, ttl: u32| {
+        let settings = format!(
+            "methods = ['MULTIPART']\nmax_ttl = {ttl}\nkey_template = 'users/{{sub}}/{name}/{{filename}}'\n"
+        );
+        RULE.replace("own", name) + &settings
+    };
+    let text = config(&(rule("tmp", 3600) + &rule("docs", 60)))
+        .replace("https://store.test", &store_in(&files).await);
+    let (service, alice) = (Service::new(&text).await, token(json!({})));
+    let start = json!({ "filename": "a", "prefix": "users/alice/docs/", "content_length": 1 });
+    let started = service.call("/multipart", &alice, start).await;
+    let parts = json!({ "upload": started.text("upload"), "part_numbers": [1], "expires_in": 61 });
+    assert_problem(&service.call("/multipart/parts", &alice, parts).await, 403, "ttl_too_long");
+    assert!(service.audit().iter().all(|line| line["rule"] == "docs"));
+}
+
+#[tokio::test]
 async fn dev_keeps_to_this_machine() {
     assert_eq!(run(&["dev", "--listen", "0.0.0.0:0"], &[]).status, 2);
     let dev = Dev::start();

@@ -140,20 +140,29 @@ impl hyper::body::Body for Stalled {
 
 #[tokio::test(start_paused = true)]
 async fn stalled_bodies_time_out_and_crowd_out_only_large_requests() {
-    let (service, token) = (Service::new(&own_files(EVERY_METHOD)).await, token(json!({})));
-    let stall = |_| {
-        let body = Body::new(Stalled(Some(vec![b' '; 4 << 20].into())));
-        tokio::spawn(service.send(post("/presign/batch", &token), body))
+    let service = Service::new(&own_files(EVERY_METHOD)).await;
+    let of = |sub: &str| token(json!({ "sub": sub }));
+    let mut stalled = Vec::new();
+    let mut stall = async |subs: &[&str]| {
+        for sub in subs {
+            let body = Body::new(Stalled(Some(vec![b' '; 4 << 20].into())));
+            stalled.push(tokio::spawn(service.send(post("/presign/batch", &of(sub)), body)));
+        }
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
     };
-    let stalled: Vec<_> = (0..9).map(stall).collect();
-    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
-    let batch = || service.call("/presign/batch", &token, json!({ "requests": [] }));
-    assert_problem(&batch().await, 503, "overloaded");
-    assert_eq!(service.try_token(&token).await, "allow");
+    let batch =
+        async |sub| service.call("/presign/batch", &of(sub), json!({ "requests": [] })).await;
+
+    stall(&["alice"; 4]).await;
+    assert_problem(&batch("alice").await, 503, "overloaded");
+    assert_eq!(batch("bob").await.status, 200);
+    stall(&["c", "d", "e", "f", "g"]).await;
+    assert_problem(&batch("bob").await, 503, "overloaded");
+    assert_eq!(service.try_token(&of("alice")).await, "allow");
     for request in stalled {
         assert_problem(&request.await.unwrap(), 408, "request_timeout");
     }
-    assert_eq!(batch().await.status, 200);
+    assert_eq!(batch("alice").await.status, 200);
 }
 
 /// The address of a server that hangs up on everyone.
@@ -185,4 +194,15 @@ async fn a_provider_or_a_store_that_is_down() {
         .await;
     assert_problem(&answer, 502, "store_error");
     assert!(!answer.text("detail").contains("127.0.0.1"));
+}
+
+#[tokio::test]
+async fn a_reload_that_adds_a_broken_issuer_leaves_the_service_ready() {
+    let text = own_files("methods = ['GET']\nissuers = ['app']\n");
+    let service = Service::new(&text).await;
+    let broken =
+        format!("{text}[issuers.new]\nissuer = '{}'\naudience = 'a'", broken_server().await);
+    service.app.reload(service.folder.load(&broken).unwrap()).await;
+    assert_eq!(service.send(Request::get("/readyz"), "").await.status, 200);
+    assert_eq!(Service::new(&broken).await.send(Request::get("/readyz"), "").await.status, 503);
 }

@@ -76,6 +76,7 @@ fn faults_that_need_no_key_are_found_without_one() {
             vec!["region", "lifetime"],
         ),
         (url.replace('&', "\\u0026"), "2026-01-02T00:00:00Z", vec!["escaped_ampersand"]),
+        (url.replace('&', "&amp;amp;"), "2026-01-02T00:00:00Z", vec!["escaped_ampersand"]),
         (url.replace("%2Fs3%2F", "%2Fsts%2F"), "2026-01-02T00:00:00Z", vec!["scope"]),
     ] {
         let ran = run(&["inspect", &url, "--at", at, "--json"], &[]);

@@ -1,6 +1,11 @@
 //! Tests through the library's public API and the real binary. They need nothing installed.
 
-#![allow(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking too")]
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    reason = "a test's helpers fail by panicking too"
+)]
 
 mod commands;
 mod config;

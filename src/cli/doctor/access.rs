@@ -5,7 +5,7 @@ use time::UtcDateTime;
 use time::format_description::well_known::Rfc2822;
 
 use super::probe::{CONTENT, Probe};
-use super::{Report, Status};
+use super::{Args, Report, Status};
 use crate::base::clock;
 use crate::base::units::show_duration;
 use crate::names::BucketName;
@@ -14,21 +14,23 @@ use crate::sigv4::{self, Endpoint};
 use crate::store::cors::CorsRule;
 use crate::store::{Call, Reply, StoreError};
 
-/// A probe through which the store answers and takes the keys.
+/// A probe through which the store answers, and whether the keys are known to be good for reading.
 pub async fn reach<'a>(
     bucket: &'a Bucket,
     name: &BucketName,
-    prefix: Option<&str>,
+    args: &Args,
     report: &mut Report,
-) -> Option<Probe<'a>> {
+) -> Option<(Probe<'a>, bool)> {
     let store = &bucket.store;
     let knock = async |endpoint: &Endpoint, location: sigv4::Bucket, setting: &str| {
         let advice =
             |cause: String| format!("{endpoint}: {cause}; check stores.{}.{setting}", store.name);
-        let probe = Probe::new(bucket, endpoint, location, prefix).map_err(advice)?;
-        let asked = async {
-            Reply::fetch(probe.signed(&Call::new(Http::GET, &probe.key("absent")))?).await
-        };
+        let probe =
+            Probe::new(bucket, endpoint, location, args.prefix.as_deref()).map_err(advice)?;
+        let key = args.key.clone().unwrap_or_else(|| probe.key("absent"));
+        // One byte tells enough of an object of any size.
+        let call = Call { headers: &[("range", "bytes=0-0")], ..Call::new(Http::GET, &key) };
+        let asked = async { Reply::fetch(probe.signed(&call)?).await };
         let reply = asked.await.map_err(|error| advice(error.to_string()))?;
         Ok::<_, String>((probe, reply))
     };
@@ -63,14 +65,15 @@ pub async fn reach<'a>(
             Ok("the store takes the keys, and has the bucket")
         }
         // To keys that may not list the bucket, AWS says this of a missing object.
-        Err(error) if error.code() == "AccessDenied" => return Some(probe),
+        Err(error) if error.code() == "AccessDenied" => return Some((probe, false)),
+        Ok(_) if args.key.is_some() => Ok("the keys can read --key"),
         Err(error) => Err(format!("{error}; {}", advice(&error, &store.name))),
         Ok(_) => Err(format!(
             "it answers 200 for a missing object; is stores.{}.endpoint an S3 API?",
             store.name
         )),
     };
-    report.judge("keys", true, found).then_some(probe)
+    report.judge("keys", true, found).then_some((probe, true))
 }
 
 fn advice(error: &StoreError, store: &str) -> String {
@@ -112,7 +115,7 @@ fn clock_skew(reply: &Reply, report: &mut Report) {
 }
 
 /// The key of the object that made the trip.
-pub async fn round_trip(probe: &Probe<'_>, report: &mut Report) -> Option<String> {
+pub async fn round_trip(probe: &Probe<'_>, can_read: bool, report: &mut Report) -> Option<String> {
     // Stores and proxies that rewrite paths trip over these characters.
     let key = probe.key("a b+c%d я");
     let trip =
@@ -128,7 +131,14 @@ pub async fn round_trip(probe: &Probe<'_>, report: &mut Report) -> Option<String
             }
         };
     // Read-only keys are right for a bucket that takes no uploads.
-    report.judge("round trip", probe.any_rule(Rule::allows_uploads), trip.await).then_some(key)
+    let uploads = probe.any_rule(Rule::allows_uploads);
+    let found = trip.await.map_err(|fault| match uploads || can_read {
+        true => fault,
+        false => {
+            format!("{fault}. If they are only meant to read, name an existing object with --key")
+        }
+    });
+    report.judge("round trip", uploads || !can_read, found).then_some(key)
 }
 
 /// Sends the preflights that a browser would.

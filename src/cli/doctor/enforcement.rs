@@ -73,7 +73,9 @@ pub async fn check(probe: &Probe<'_>, stored: &str, report: &mut Report) {
 fn refused<T>(result: Result<T, StoreError>) -> Result<bool, String> {
     match result {
         Ok(_) => Ok(false),
-        Err(error) if matches!(error.status(), Some(400..=499 | 501)) => Ok(true),
+        Err(error) if matches!(error.status(), Some(400 | 403 | 404 | 411..=413 | 416 | 501)) => {
+            Ok(true)
+        }
         Err(error) => Err(format!("could not be tried: {error}")),
     }
 }
@@ -154,6 +156,12 @@ fn if_none_match(
     relied_on: bool,
     report: &mut Report,
 ) {
+    if let Err(error) = &second
+        && error.status().is_none_or(|status| matches!(status, 408 | 429 | 500 | 502..))
+    {
+        report.judge(check, relied_on, Err::<&str, _>(format!("could not be tried: {error}")));
+        return;
+    }
     let honoured = second
         .is_err_and(|error| error.status() == Some(412) || error.code() == "PreconditionFailed");
     let found = match (honoured, assumed == Support::Yes) {

@@ -32,6 +32,9 @@ pub struct Args {
     /// Put the scratch objects under this prefix instead
     #[arg(long)]
     prefix: Option<String>,
+    /// An existing object to read, for keys that may not write or list
+    #[arg(long)]
+    key: Option<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -149,10 +152,10 @@ async fn try_bucket(args: &Args, config: &Config, bucket: &Bucket, report: &mut 
         Ok(name) => name,
         Err(cause) => return report.add("skipped", Status::Warn, cause),
     };
-    let Some(probe) = access::reach(bucket, &name, args.prefix.as_deref(), report).await else {
+    let Some((probe, can_read)) = access::reach(bucket, &name, args, report).await else {
         return;
     };
-    if let Some(stored) = access::round_trip(&probe, report).await {
+    if let Some(stored) = access::round_trip(&probe, can_read, report).await {
         enforcement::check(&probe, &stored, report).await;
     }
     if !config.server.cors_origins.is_empty() {

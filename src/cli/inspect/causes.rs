@@ -24,6 +24,9 @@ pub fn finding(cause: &'static str, detail: impl Into<String>) -> Finding {
 pub fn repair(text: &str) -> (String, Vec<Finding>) {
     let mut text = text.trim().trim_matches(['"', '\'']).to_owned();
     let mut findings = Vec::new();
+    while text.contains("&amp;amp;") {
+        text = text.replace("&amp;amp;", "&amp;");
+    }
     for escape in ["&amp;", "&#38;", "\\u0026", "\\&"] {
         let damaged = format!("{escape}X-Amz-");
         if text.contains(&damaged) {

@@ -110,12 +110,7 @@ fn known(args: &Args, path: &ConfigPath, url: &PresignedUrl) -> Result<Known, Fa
     };
     let of_profile = || profile.as_ref()?.credentials().ok().filter(is_signer);
     let mut endpoints = args.endpoint_url.clone();
-    endpoints.extend(
-        stores
-            .iter()
-            .flat_map(|store| store.internal_endpoint.iter().chain([&store.endpoint]))
-            .cloned(),
-    );
+    endpoints.extend(stores.iter().flat_map(|store| store.endpoints()).cloned());
     endpoints.extend(profile.as_ref().and_then(|profile| Endpoint::new(&profile.endpoint()?).ok()));
     Ok(Known {
         credentials: by_key.map(|store| store.signer.credentials().clone()).or_else(of_profile),
@@ -174,6 +169,11 @@ fn examine(args: &Args, url: &PresignedUrl, known: &Known, mut faults: Vec<Findi
                 format!("{name} is sent but not signed, which AWS and most stores refuse"),
             ));
         }
+    }
+    if url.path.contains('+') {
+        notes.push(
+            "the path has a bare `+`, which some stores read as a space; write it as %2B".into(),
+        );
     }
     if url.parameter("x-amz-checksum-crc32").as_deref() == Some("AAAAAA==") {
         notes.push("the SDK signed the checksum of an empty body; set its requestChecksumCalculation to WHEN_REQUIRED".into());
