@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { randomInt } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { assertProblem, mintToken, until } from "../support/index.js";
@@ -125,11 +126,13 @@ test("slow and oversized requests are cut off while normal ones are served, unde
   // Thread stacks count too, so their number must not follow the machine's cores.
   const env = { TOKIO_WORKER_THREADS: "2" };
   const { service, alice } = await serve(t, offline({ server }), { wrapper, env });
-  const head = (path, headers) => postHead(path, alice.token, headers);
+  // Many callers, so that no limit on a single one does all the work.
+  const tokens = await together(20, (n) => mintToken({ sub: `abuser-${n}` }));
+  const head = (path, headers) => postHead(path, tokens[randomInt(tokens.length)], headers);
   const bulk = Buffer.alloc(4 * MiB - 10 * KiB, " ");
-  const endless = head("/presign/batch", { "transfer-encoding": "chunked" });
+  const endless = () => head("/presign/batch", { "transfer-encoding": "chunked" });
 
-  // Over 1 GiB in all: kept, it would be four times the cap.
+  // How many, the answers they may get, and what they send: over 1 GiB in all.
   const kinds = [
     [100, [], (c) => c],
     [300, [408], (c) => trickle(c.write(`POST /presign HTTP/1.1\r\nx: ${"a".repeat(60 * KiB)}`))],
@@ -148,7 +151,7 @@ test("slow and oversized requests are cut off while normal ones are served, unde
       [408, 503],
       (c) => trickle(c.write(head("/presign/batch", { "content-length": 4 * MiB })).write(bulk)),
     ],
-    [50, [408, 413, 503], (c) => c.write(`${endless}fffffff\r\n`).write(bulk).write(bulk)],
+    [50, [408, 413, 503], (c) => c.write(`${endless()}fffffff\r\n`).write(bulk).write(bulk)],
     [50, [413], (c) => c.write(head("/presign", { "content-length": 1e12 })).write(bulk)],
     [50, [431], (c) => c.write("GET /healthz HTTP/1.1\r\nx: ").write(bulk)],
   ];
