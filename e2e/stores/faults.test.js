@@ -2,12 +2,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import {
+  accepts,
   assertProblem,
   ceph,
   s3Error,
   sendOk,
   startFaultyStore,
   stores,
+  until,
 } from "../support/index.js";
 import { PART_SIZE, serve, upTo } from "./fixture.js";
 
@@ -150,3 +152,22 @@ for (const store of stores) {
     assert.equal(String(await store.read(bucket, key)), "content");
   });
 }
+
+test("a completion whose caller hung up is finished and audited before the exit", async (t) => {
+  const { proxy, service, alice, upload } = await readyToComplete(t, ceph);
+  const hangUp = new AbortController();
+  proxy.faults.complete = async ({ forward }) => {
+    hangUp.abort();
+    service.signal("SIGTERM");
+    await until("the port to close", async () => !(await accepts(service.port)));
+    return forward();
+  };
+  const headers = { authorization: `Bearer ${alice.token}` };
+  const request = { method: "POST", headers, body: JSON.stringify({ upload }) };
+  const call = fetch(`${service.url}/multipart/complete`, { ...request, signal: hangUp.signal });
+  await assert.rejects(call, { name: "AbortError" });
+
+  assert.equal(await service.exited, 0);
+  const { step, outcome } = service.audit().at(-1);
+  assert.deepEqual([step, outcome], ["complete", "allow"]);
+});

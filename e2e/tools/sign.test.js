@@ -21,6 +21,7 @@ test("sign gives the signature of `aws s3 presign` for the same input and instan
   };
   const local = ["--endpoint-url", "http://127.0.0.1:9000"];
   const cases = [
+    [[], KEYS],
     [local, KEYS],
     [[...local, "--region", "ru-msk", "--expires-in", "604800"], KEYS],
     [local, { ...KEYS, AWS_SESSION_TOKEN: "a/b+c==", AWS_DEFAULT_REGION: "eu-west-1" }],

@@ -24,7 +24,8 @@ impl Claims {
     }
 
     pub fn get(&self, name: &ClaimName) -> Option<&Value> {
-        self.top(&name.root)?.pointer(&name.rest)
+        let root = self.top(&name.root)?;
+        if name.rest.is_empty() { Some(root) } else { root.pointer(&name.rest) }
     }
 
     pub(super) fn only(mut self, wanted: &BTreeSet<String>) -> Self {

@@ -14,8 +14,8 @@ use crate::base::problem::{Code, Problem};
 const CLOCK_SKEW: f64 = 30.0;
 
 pub struct Issuer {
-    pub name: String,
-    pub iss: String,
+    pub name: Arc<str>,
+    pub iss: Arc<str>,
     /// Empty if the check is switched off.
     pub audience: Vec<String>,
     pub require: Conditions,
@@ -124,7 +124,7 @@ impl Issuer {
         ttl: u64,
     ) -> Option<String> {
         let Keys::Fixed(keys) = &self.keys else { return None };
-        let mut claims = json!({ "iss": self.iss, "sub": subject, "iat": now, "exp": now + ttl });
+        let mut claims = json!({ "iss": *self.iss, "sub": subject, "iat": now, "exp": now + ttl });
         if let Some(audience) = self.audience.first() {
             claims["aud"] = json!(audience);
         }

@@ -28,8 +28,8 @@ pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
 
 /// Proof of authentication: only this module can make one.
 pub struct Caller {
-    issuer_name: String,
-    issuer: String,
+    issuer_name: Arc<str>,
+    issuer: Arc<str>,
     subject: String,
     claims: Claims,
     id: CallerId,
@@ -130,7 +130,7 @@ impl Authenticator {
     pub fn issuer_named(&self, name: Option<&str>) -> Result<&Issuer, String> {
         let found = match (name, self.issuers.as_slice()) {
             (None, [only]) => Some(only),
-            (name, all) => all.iter().find(|issuer| Some(issuer.name.as_str()) == name),
+            (name, all) => all.iter().find(|issuer| Some(&*issuer.name) == name),
         };
         found.ok_or_else(|| {
             let names = crate::base::text::listed(self.issuers.iter().map(|issuer| &issuer.name));
@@ -139,7 +139,7 @@ impl Authenticator {
     }
 
     fn issuer_of(&self, iss: &str) -> Result<(usize, &Issuer), Problem> {
-        self.issuers.iter().enumerate().find(|(_, issuer)| issuer.iss == iss).ok_or_else(|| {
+        self.issuers.iter().enumerate().find(|(_, issuer)| *issuer.iss == *iss).ok_or_else(|| {
             let detail = format!("the token's `iss`, {}, is not a configured issuer", quoted(iss));
             Code::InvalidToken.because(detail)
         })
@@ -150,13 +150,13 @@ impl Authenticator {
         // The length keeps the border between the two unambiguous.
         let digest: [u8; 32] = Sha256::new()
             .chain_update((issuer.iss.len() as u64).to_be_bytes())
-            .chain_update(&issuer.iss)
+            .chain_update(&*issuer.iss)
             .chain_update(&subject)
             .finalize()
             .into();
         Ok(Caller {
-            issuer_name: issuer.name.clone(),
-            issuer: issuer.iss.clone(),
+            issuer_name: Arc::clone(&issuer.name),
+            issuer: Arc::clone(&issuer.iss),
             subject,
             claims: claims.only(&self.wanted),
             id: std::array::from_fn(|index| digest[index]),

@@ -1,5 +1,6 @@
 //! Wall-clock time as Unix seconds, and its RFC 3339 text.
 
+use std::cell::Cell;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::{Serialize, Serializer};
@@ -29,8 +30,24 @@ pub fn two_digits(value: u64) -> [u8; 2] {
 pub struct Timestamp(pub u64);
 
 impl Timestamp {
-    /// Written out by hand: general formatting costs as much as a signature.
+    /// A busy thread asks for the same few seconds again and again: now, and when URLs expire.
+    #[inline]
     pub fn ascii(self) -> [u8; 20] {
+        thread_local! {
+            static RECENT: Cell<[(u64, [u8; 20]); 2]> = const { Cell::new([(0, *b"1970-01-01T00:00:00Z"); 2]) };
+        }
+        match RECENT.get() {
+            [(time, text), _] | [_, (time, text)] if time == self.0 => text,
+            [newer, _] => {
+                let text = self.render();
+                RECENT.set([(self.0, text), newer]);
+                text
+            }
+        }
+    }
+
+    /// Written out by hand: general formatting costs as much as a signature.
+    fn render(self) -> [u8; 20] {
         let at = i64::try_from(self.0)
             .ok()
             .and_then(|unix| UtcDateTime::from_unix_timestamp(unix).ok())
@@ -76,7 +93,7 @@ mod tests {
     fn text_matches_the_time_crate() {
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..2_000 {
-            let unix = rng.u32(..);
+            let unix = if rng.bool() { rng.u32(..) } else { rng.u32(..4) };
             let expected = UtcDateTime::from_unix_timestamp(unix.into()).unwrap().format(&Rfc3339);
             assert_eq!(Timestamp(unix.into()).to_string(), expected.unwrap());
         }

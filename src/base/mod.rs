@@ -1,5 +1,6 @@
 //! What every layer shares: the error type, time, text, units and outgoing HTTP.
 
+pub mod ascii;
 pub mod clock;
 pub mod json;
 pub mod net;

@@ -115,8 +115,14 @@ fn resolve(args: &Args, bucket: &str) -> Result<(Signer, Bucket), Failure> {
         (None, Some(_)) => Provider::generic(),
         (None, None) => Provider::named("aws").map_err(usage)?,
     };
-    let default_region = preset.region.or((preset.name == "aws").then_some("us-east-1"));
-    let region = args.region.clone().or(ambient_region).or(default_region.map(Into::into));
+    let region = args.region.clone().or(ambient_region).or(preset.region.map(Into::into));
+    let (region, given) = match region {
+        // With no region, the AWS CLI signs for the global host.
+        None if preset.name == "aws" => {
+            (Some("us-east-1".into()), given.or(Some("s3.amazonaws.com".into())))
+        }
+        region => (region, given),
+    };
     let region = region.ok_or_else(|| usage(format!("provider {} needs --region", preset.name)))?;
     Provider::check_region(&region).map_err(|fault| usage(format!("the region {fault}")))?;
     let endpoint = given.or_else(|| preset.endpoint_in(&region));

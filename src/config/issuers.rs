@@ -51,14 +51,14 @@ fn read_one(name: &str, table: &Table<'_>) -> Issuer {
     };
     let subject_claim = table.read("subject_claim", Node::filled);
     Issuer {
-        name: name.to_owned(),
+        name: name.into(),
         audience,
         require,
         subject_claim: ClaimName::new(subject_claim.as_deref().unwrap_or("sub")),
         algorithms: table.get("algorithms").map(|node| node.list(algorithm)).unwrap_or_default(),
         keys: keys(name, iss.as_deref(), table)
             .unwrap_or_else(|| Keys::Fixed(Arc::new(KeySet::empty()))),
-        iss: iss.unwrap_or_else(|| format!("unread:{name}")),
+        iss: iss.unwrap_or_else(|| format!("unread:{name}")).into(),
     }
 }
 

@@ -98,7 +98,7 @@ impl Config {
         let stores = stores::read(root);
         let (server, shared) = server::read(root);
         let context = rules::Context {
-            issuers: issuers.iter().map(|issuer| issuer.name.as_str()).collect(),
+            issuers: issuers.iter().map(|issuer| &*issuer.name).collect(),
             can_seal: shared.has_upload_secrets,
         };
         let buckets = buckets::read(root, &stores, &context);

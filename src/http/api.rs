@@ -1,6 +1,7 @@
 //! The way of every API call: authenticate, read the body, run the use case, answer.
 
 use std::convert::Infallible;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -20,6 +21,10 @@ use crate::service::{Call, Step};
 const MAX_BODY: usize = 64 << 10;
 const MAX_BATCH_BODY: usize = 4 << 20;
 
+type Answer = Result<Response, Infallible>;
+/// Boxed, because the future is large and would be moved several times.
+pub type Answering = Pin<Box<dyn Future<Output = Answer> + Send>>;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Operation {
     Presign,
@@ -27,28 +32,25 @@ pub enum Operation {
     Multipart(Step),
 }
 
-pub async fn call(
-    app: App,
-    operation: Operation,
-    request: Request,
-) -> Result<Response, Infallible> {
-    Ok(match operation {
-        // A task of its own, so that a caller who hangs up leaves no step half done or unrecorded.
-        Operation::Multipart(_) => tokio::spawn(respond(app, operation, request))
-            .await
-            .unwrap_or_else(|error| Problem::internal(error).into_response()),
-        _ => respond(app, operation, request).await,
+pub fn call(app: App, operation: Operation, request: Request) -> Answering {
+    let Operation::Multipart(_) = operation else {
+        return Box::pin(respond(app, operation, request));
+    };
+    // A task of its own, so that a caller who hangs up leaves no step half done or unrecorded.
+    let step = tokio::spawn(respond(app, operation, request));
+    Box::pin(async {
+        step.await.unwrap_or_else(|error| Ok(Problem::internal(error).into_response()))
     })
 }
 
-async fn respond(app: App, operation: Operation, request: Request) -> Response {
+async fn respond(app: App, operation: Operation, request: Request) -> Answer {
     let started = Instant::now();
     let (head, mut body) = request.into_parts();
     let response = match answer(&app, operation, &head.headers, &mut body).await {
         Ok(_) if operation == Operation::Multipart(Step::Abort) => {
             StatusCode::NO_CONTENT.into_response()
         }
-        Ok(json) => reply::text("application/json", json),
+        Ok(json) => reply::json(json, head.headers),
         Err(problem) => {
             let hopeless = matches!(problem.code, Code::BodyTooLarge | Code::RequestTimeout);
             let mut response = problem.into_response();
@@ -60,7 +62,7 @@ async fn respond(app: App, operation: Operation, request: Request) -> Response {
         }
     };
     app.telemetry().metrics.took(started.elapsed());
-    response
+    Ok(response)
 }
 
 async fn answer(

@@ -1,5 +1,8 @@
 //! Reading a request's body, bounded in size and time.
 
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
@@ -19,12 +22,15 @@ pub async fn read(
     if body.size_hint().lower() > limit as u64 {
         return Err(too_large());
     }
+    // Nearly every body has arrived whole with its headers, and needs no timer and no copy.
+    let first = match poll_fn(|cx| Poll::Ready(pin!(next(body)).poll(cx))).await {
+        Poll::Ready(chunk) => chunk?.unwrap_or_default(),
+        Poll::Pending => Bytes::new(),
+    };
+    if body.is_end_stream() && first.len() <= limit {
+        return Ok(first);
+    }
     let collect = async {
-        let first = next(body).await?.unwrap_or_default();
-        // Nearly every body arrives in one piece, and needs no copy.
-        if body.is_end_stream() && first.len() <= limit {
-            return Ok(first);
-        }
         let mut held = share.buffer();
         let mut chunk = Some(first);
         while let Some(bytes) = chunk {
@@ -37,7 +43,7 @@ pub async fn read(
         }
         Ok(Bytes::from_owner(held))
     };
-    tokio::time::timeout(patience, collect).await.unwrap_or_else(|_| {
+    Box::pin(tokio::time::timeout(patience, collect)).await.unwrap_or_else(|_| {
         let detail = format!("the body did not arrive within {} s", patience.as_secs());
         Err(Code::RequestTimeout.because(detail))
     })

@@ -71,10 +71,10 @@ pub async fn serve(
     routes.connections().inc();
     let progress = Progress(Mutex::new((Phase::Idle, Instant::now())));
     let service = hyper::service::service_fn(|request: hyper::Request<_>| {
-        let (progress, routes) = (&progress, routes.clone());
         progress.0.lock().0 = Phase::Handling;
-        async move {
-            let response = routes.respond(request.map(Body::new)).await;
+        let responding = routes.respond(request.map(Body::new));
+        async {
+            let response = responding.await;
             progress.advance(Phase::Handling, Phase::Idle);
             Ok::<_, Infallible>(response)
         }
@@ -179,6 +179,12 @@ impl AsyncWrite for Watched<'_> {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        // For a usual answer, a copy and `send` cost less than `writev` does.
+        if let [head, body] = bufs
+            && head.len() + body.len() <= 2048
+        {
+            return self.poll_write(cx, &[&**head, &**body].concat());
+        }
         let result = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
         self.wrote(result)
     }

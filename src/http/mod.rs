@@ -63,7 +63,7 @@ impl App {
     /// to send headers are left to the server that runs this router.
     pub fn router(&self) -> Router {
         let routes = Routes::public(self, Router::new());
-        Router::new().fallback(move |request| routes.respond(request))
+        Router::new().fallback(async move |request| routes.respond(request).await)
     }
 
     /// Swaps in `config`, all at once. Requests under way finish on the old one. The listening

@@ -1,20 +1,30 @@
 //! Responses.
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::http::header::{CACHE_CONTROL, CONNECTION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use crate::base::problem::{Code, Problem};
 
+const NO_STORE: HeaderValue = HeaderValue::from_static("no-store");
 const PROBLEM_TYPE: &str = "application/problem+json";
 
-#[inline]
+/// `spare` is the request's header map, reused to save its allocations.
+pub fn json(body: Bytes, mut spare: HeaderMap) -> Response {
+    spare.clear();
+    spare.insert(CONTENT_TYPE, const { HeaderValue::from_static("application/json") });
+    spare.insert(CACHE_CONTROL, NO_STORE);
+    let mut response = Response::new(body.into());
+    *response.headers_mut() = spare;
+    response
+}
+
 pub fn text(content_type: &'static str, body: impl Into<Body>) -> Response {
     let mut response = Response::new(body.into());
     let headers = response.headers_mut();
     headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    headers.insert(CACHE_CONTROL, const { HeaderValue::from_static("no-store") });
+    headers.insert(CACHE_CONTROL, NO_STORE);
     response
 }
 

@@ -2,6 +2,8 @@
 
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 
+use crate::base::ascii::to_hex;
+
 pub const HEADER: HeaderName = HeaderName::from_static("x-request-id");
 
 /// Leaves the request's id in its `headers`, and returns it for the response.
@@ -9,8 +11,7 @@ pub fn assign(headers: &mut HeaderMap) -> HeaderValue {
     if let Some(given) = headers.get(HEADER).filter(|given| is_harmless(given.as_bytes())) {
         return given.clone();
     }
-    let mut text = [0; 32];
-    let _ = hex::encode_to_slice(rand::random::<u128>().to_ne_bytes(), &mut text);
+    let text: [u8; 32] = to_hex(rand::random::<u128>().to_ne_bytes());
     let id = HeaderValue::from_bytes(&text).unwrap_or(HeaderValue::from_static("-"));
     headers.insert(HEADER, id.clone());
     id

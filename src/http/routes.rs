@@ -1,6 +1,8 @@
 //! Every route, and what happens around each request.
 
+use std::convert::Infallible;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::Router;
@@ -23,11 +25,41 @@ use crate::service::Step;
 pub struct Routes(Arc<Inner>);
 
 struct Inner {
-    app: App,
     connections: Gauge,
-    plain: Router,
+    plain: Dispatch,
     /// The same routes behind CORS, which only a request with an `Origin` pays for.
-    cross_origin: Cors<Router>,
+    cross_origin: Cors<Dispatch>,
+}
+
+/// The router, with a short cut past it for the one route that nearly every request takes.
+#[derive(Clone)]
+struct Dispatch {
+    app: App,
+    router: Router,
+    is_public: bool,
+}
+
+impl Dispatch {
+    fn run(&self, request: Request) -> api::Answering {
+        if self.is_public && request.method() == Method::POST && request.uri().path() == PRESIGN {
+            return api::call(self.app.clone(), Operation::Presign, request);
+        }
+        Box::pin(self.router.clone().call(request))
+    }
+}
+
+impl Service<Request> for Dispatch {
+    type Response = Response;
+    type Error = Infallible;
+    type Future = api::Answering;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        self.run(request)
+    }
 }
 
 impl Routes {
@@ -39,7 +71,7 @@ impl Routes {
             }))
         };
         let routes = extra
-            .route("/presign", api(Operation::Presign))
+            .route(PRESIGN, api(Operation::Presign))
             .route("/presign/batch", api(Operation::Batch))
             .route("/multipart", api(Operation::Multipart(Step::Start)))
             .route("/multipart/parts", api(Operation::Multipart(Step::Parts)))
@@ -49,52 +81,56 @@ impl Routes {
             .route("/healthz", get(async || reply::text("text/plain", "ok\n")))
             .route("/readyz", get(ready))
             .route("/openapi.yaml", get(async || reply::text("application/yaml", OPENAPI)));
-        Self::new(app, routes, app.telemetry().metrics.connections.clone())
+        Self::new(app, routes, true)
     }
 
     /// For the port that is not public.
     pub fn metrics(app: &App) -> Self {
-        Self::new(app, Router::new().route("/metrics", get(metrics)), Gauge::default())
+        Self::new(app, Router::new().route("/metrics", get(metrics)), false)
     }
 
-    fn new(app: &App, routes: Router<App>, connections: Gauge) -> Self {
-        let plain = routes
+    fn new(app: &App, routes: Router<App>, is_public: bool) -> Self {
+        let router = routes
             .fallback(async || Code::NotFound.because("no such route; /openapi.yaml lists them"))
             .method_not_allowed_fallback(async || {
                 Code::WrongHttpMethod.because("this route takes another HTTP method; see `Allow`")
             })
             .with_state(app.clone());
-        Self(Arc::new(Inner {
-            app: app.clone(),
-            connections,
-            cross_origin: cors(app).layer(plain.clone()),
-            plain,
-        }))
+        let plain = Dispatch { app: app.clone(), router, is_public };
+        let connections =
+            if is_public { app.telemetry().metrics.connections.clone() } else { Gauge::default() };
+        Self(Arc::new(Inner { connections, cross_origin: cors(app).layer(plain.clone()), plain }))
     }
 
     pub(super) fn app(&self) -> &App {
-        &self.0.app
+        &self.0.plain.app
     }
 
     pub(super) fn connections(&self) -> &Gauge {
         &self.0.connections
     }
 
-    pub(super) async fn respond(self, mut request: Request) -> Response {
+    pub(super) fn respond(
+        &self,
+        mut request: Request,
+    ) -> impl Future<Output = Response> + Send + '_ {
         let id = request_id::assign(request.headers_mut());
-        // Neither service ever needs to be asked whether it is ready.
-        let Ok(mut response) = match request.headers().contains_key(ORIGIN) {
-            true => Box::pin(self.0.cross_origin.clone().call(request)).await,
-            false => self.0.plain.clone().call(request).await,
+        let answering: api::Answering = match request.headers().contains_key(ORIGIN) {
+            true => Box::pin(self.0.cross_origin.clone().call(request)),
+            false => self.0.plain.run(request),
         };
-        response.headers_mut().insert(request_id::HEADER, id);
-        if self.0.app.is_draining() {
-            reply::close_after(&mut response);
+        async {
+            let Ok(mut response) = answering.await;
+            response.headers_mut().insert(request_id::HEADER, id);
+            if self.app().is_draining() {
+                reply::close_after(&mut response);
+            }
+            response
         }
-        response
     }
 }
 
+const PRESIGN: &str = "/presign";
 const OPENAPI: &str = include_str!("../../openapi.yaml");
 
 fn cors(app: &App) -> CorsLayer {

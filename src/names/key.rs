@@ -52,8 +52,13 @@ fn check(field: &str, text: &str) -> Result<(), Problem> {
 }
 
 fn has_dot_segment(text: &str) -> bool {
-    let mut segments = text.as_bytes().split(|byte| matches!(byte, b'/' | b'\\'));
-    segments.any(|segment| matches!(segment, b"." | b".."))
+    let is_slash = |byte: &u8| (*byte == b'/') | (*byte == b'\\');
+    // Few keys have a segment that so much as starts with a dot, and that is quick to tell.
+    let (bytes, next) = (text.as_bytes(), text.as_bytes().get(1..).unwrap_or_default());
+    let pairs = bytes.iter().zip(next);
+    let suspect =
+        pairs.fold(text.starts_with('.'), |any, (a, b)| any | (is_slash(a) & (*b == b'.')));
+    suspect && bytes.split(is_slash).any(|segment| matches!(segment, b"." | b".."))
 }
 
 #[cfg(test)]
@@ -71,7 +76,9 @@ mod tests {
     #[test]
     fn keys_that_could_name_something_else_are_refused() {
         let long = "я".repeat(513);
-        for key in ["", "//", ".", "a/..", "a/./b", "a\\..\\b", "a\n", "a\x7f", "a\u{85}", &long] {
+        for key in
+            ["", "//", ".", "../a", "a/..", "a/./b", "a\\..\\b", "a\n", "a\x7f", "a\u{85}", &long]
+        {
             assert_eq!(ObjectKey::new(key).unwrap_err().code, Code::InvalidKey, "{key:?}");
         }
     }

@@ -12,18 +12,20 @@ pub use filename::{Disposition, Filename};
 pub use key::{KeyPrefix, ObjectKey};
 pub use metadata::Metadata;
 
+use crate::base::ascii::ByteSet;
+
 /// In a form upload, the store replaces this with the name of the file that is sent.
 pub const FORM_VARIABLE: &str = "${filename}";
 
 /// Whether `text` is an HTTP token: a header's name, or one half of a media type.
 pub fn is_token(text: &str) -> bool {
-    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-!#$%&'*+.^_`|~".contains(&byte);
-    !text.is_empty() && text.bytes().all(allowed)
+    static TOKEN: ByteSet = ByteSet::ALPHANUMERIC.with(b"-!#$%&'*+.^_`|~");
+    !text.is_empty() && TOKEN.has_all(text)
 }
 
 /// Whether every HTTP client can send `text` as a header's value.
 pub fn is_printable_ascii(text: &str) -> bool {
-    text.bytes().fold(true, |all, byte| all & matches!(byte, b' '..=b'~'))
+    ByteSet::PRINTABLE.has_all(text)
 }
 
 pub fn has_control(text: &str) -> bool {

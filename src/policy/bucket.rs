@@ -1,10 +1,10 @@
 //! A configured bucket, and the real one that it stands for.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::screen::Screen;
 use super::template::scalar;
-use super::{Policy, Rule, Template};
+use super::{Location, Policy, Rule, Template};
 use crate::auth::{ClaimName, Claims};
 use crate::names::BucketName;
 use crate::sigv4;
@@ -16,6 +16,7 @@ pub struct Bucket {
     pub store: Arc<Store>,
     pub naming: Naming,
     pub rules: Vec<Rule>,
+    pub(super) screens: Vec<Screen>,
 }
 
 pub enum Naming {
@@ -64,6 +65,10 @@ impl NameTemplate {
 }
 
 impl Bucket {
+    pub fn new(alias: String, store: Arc<Store>, naming: Naming, rules: Vec<Rule>) -> Self {
+        Self { alias, store, naming, screens: rules.iter().map(Screen::of).collect(), rules }
+    }
+
     pub fn fixed_name(&self) -> Option<&BucketName> {
         if let Naming::Fixed(location) = &self.naming { Some(&location.name) } else { None }
     }
@@ -118,9 +123,9 @@ impl Policy {
         &self,
         bucket: &'a Bucket,
         claims: &Claims,
-    ) -> Result<Cow<'a, sigv4::Bucket>, &'static str> {
+    ) -> Result<Location<'a>, &'static str> {
         let template = match &bucket.naming {
-            Naming::Fixed(location) => return Ok(Cow::Borrowed(location)),
+            Naming::Fixed(location) => return Ok(Location::Fixed(location)),
             Naming::ByClaim(template) => template,
         };
         let value = claims.get(&template.claim).and_then(scalar);
@@ -134,6 +139,6 @@ impl Policy {
         if self.fixed_names.contains(name.as_str()) || template.rivals.iter().any(makes) {
             return Err("the claim in its name makes the name of another configured bucket");
         }
-        Ok(Cow::Owned(bucket.store.bucket(&name)))
+        Ok(Location::Made(Box::new(bucket.store.bucket(&name))))
     }
 }

@@ -5,10 +5,12 @@ mod explain;
 pub mod lint;
 mod request;
 mod rule;
+mod screen;
 mod template;
 mod trial;
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 
 pub use bucket::{Bucket, Naming};
 pub use explain::Explanation;
@@ -30,10 +32,27 @@ pub struct Policy {
     default_bucket: Option<usize>,
 }
 
+/// Boxed where it is made for one caller, so that a grant stays small to move.
+enum Location<'a> {
+    Fixed(&'a sigv4::Bucket),
+    Made(Box<sigv4::Bucket>),
+}
+
+impl std::ops::Deref for Location<'_> {
+    type Target = sigv4::Bucket;
+
+    fn deref(&self) -> &sigv4::Bucket {
+        match self {
+            Self::Fixed(bucket) => bucket,
+            Self::Made(bucket) => bucket,
+        }
+    }
+}
+
 /// Proof that one rule allows the whole request: only this module can make one.
 pub struct Grant<'a> {
     bucket: &'a Bucket,
-    location: Cow<'a, sigv4::Bucket>,
+    location: Location<'a>,
     rule: &'a Rule,
     request: &'a Request<'a>,
     key: Cow<'a, str>,
@@ -116,24 +135,16 @@ impl Policy {
         let bucket = self.asked_bucket(request)?;
         let location = self.locate(bucket, caller.claims());
         let location = location.map_err(|_| no_access(&bucket.alias))?;
-        let mut closest: Option<(Check, &Rule)> = None;
-        for rule in &bucket.rules {
+        for (_, rule) in
+            bucket.screens.iter().zip(&bucket.rules).filter(|(screen, _)| screen.admits(request))
+        {
             let trial = Trial::new(bucket, rule, caller, request);
-            match trial.first_failure() {
-                None => {
-                    let key =
-                        trial.key().map_err(|problem| Denial { problem, rule: Some(rule) })?;
-                    return Ok(Grant { bucket, location, rule, request, key });
-                }
-                // A rule that is not for this caller must not show in the answer.
-                Some(Check::Issuer | Check::When) => {}
-                Some(check) if closest.is_some_and(|(best, _)| best >= check) => {}
-                Some(check) => closest = Some((check, rule)),
+            if trial.first_failure().is_none() {
+                let key = trial.key().map_err(|problem| Denial { problem, rule: Some(rule) })?;
+                return Ok(Grant { bucket, location, rule, request, key });
             }
         }
-        let (check, rule) = closest.ok_or_else(|| no_access(&bucket.alias))?;
-        let problem = Trial::new(bucket, rule, caller, request).problem(check);
-        Err(Denial { problem, rule: Some(rule) })
+        Err(closest_miss(bucket, caller, request))
     }
 
     fn asked_bucket(&self, request: &Request<'_>) -> Result<&Bucket, Problem> {
@@ -145,6 +156,23 @@ impl Policy {
                 })
             }
         }
+    }
+}
+
+/// The denial of the rule that got furthest; on a tie, of the first.
+#[cold]
+fn closest_miss<'a>(
+    bucket: &'a Bucket,
+    caller: &'a Caller,
+    request: &'a Request<'a>,
+) -> Denial<'a> {
+    let trials = bucket.rules.iter().map(|rule| Trial::new(bucket, rule, caller, request));
+    let misses = trials.filter_map(|trial| Some((trial.first_failure()?, trial)));
+    // A rule that is not for this caller must not show in the answer.
+    match misses.filter(|(check, _)| *check > Check::When).min_by_key(|(check, _)| Reverse(*check))
+    {
+        Some((check, trial)) => Denial { problem: trial.problem(check), rule: Some(trial.rule) },
+        None => no_access(&bucket.alias).into(),
     }
 }
 

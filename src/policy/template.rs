@@ -96,10 +96,8 @@ impl Template {
     pub fn covers(&self, claims: &Claims, key: &str) -> bool {
         let rest = self.pieces.iter().try_fold(key, |rest, piece| match piece {
             Piece::Text(text) => rest.strip_prefix(text.as_str()),
-            Piece::Claim(name) => {
-                let (segment, rest) = rest.split_at(rest.bytes().position(|byte| byte == b'/')?);
-                values(claims, name).any(|value| value == segment).then_some(rest)
-            }
+            Piece::Claim(name) => values(claims, name)
+                .find_map(|value| rest.strip_prefix(&*value).filter(|rest| rest.starts_with('/'))),
             Piece::Uuid | Piece::Filename => None,
         });
         rest.is_some()

@@ -58,7 +58,7 @@ impl<'a> Trial<'a> {
         Check::ALL.into_iter().find(|check| !self.passes(*check))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn passes(&self, check: Check) -> bool {
         let Self { rule, caller, request, .. } = *self;
         match check {

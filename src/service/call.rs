@@ -43,6 +43,11 @@ impl<'a> Call<'a> {
         Self { caller, now: time.as_secs(), telemetry, lines, grants: 0, recorded: false }
     }
 
+    /// Makes room for this many decisions.
+    pub(super) fn expect(&mut self, decisions: usize) {
+        self.lines.reserve(decisions);
+    }
+
     /// One audit line and one count. `refusal` is `None` for a grant.
     pub(super) fn record(&mut self, decision: &Decision<'_>, refusal: Option<Code>) {
         self.recorded = true;

@@ -71,7 +71,7 @@ impl Metrics {
         let ages = Labelled::<Gauge>::default();
         for issuer in auth.issuers() {
             if let Some(age) = issuer.keys.remote().and_then(|remote| remote.age(now)) {
-                ages.get_or_create(&[("issuer", issuer.name.clone())]).set(age as i64);
+                ages.get_or_create(&[("issuer", issuer.name.to_string())]).set(age as i64);
             }
         }
         let mut all = Registry::with_prefix("presignd");

@@ -58,7 +58,7 @@ impl Service {
             rule: noted.rule.as_deref(),
             bucket: noted.bucket.as_deref(),
             key: noted.key.as_deref(),
-            method: Some(Method::Multipart.name()),
+            method: Some(Method::Multipart),
             expires_at: noted.expires_at,
             step: Some(name),
         };

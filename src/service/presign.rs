@@ -23,29 +23,30 @@ impl Service {
     pub async fn batch(&self, call: &mut Call<'_>, body: &[u8]) -> Result<Vec<u8>, Problem> {
         if let Ok(BatchRequest { requests }) = wire::parse(body) {
             self.charge(call, requests.count).await?;
-            return self
-                .decide_all(call, requests.items.into_iter().map(|Object(asked)| Ok(asked)));
+            return self.decide_all(call, requests.items.iter().map(|Object(asked)| Ok(asked)));
         }
         // Something is malformed. Read the requests one by one, so that it fails alone.
         let batch = wire::parse::<BatchRequest<&RawValue>>(body);
         self.charge(call, batch.as_ref().map_or(1, |batch| batch.requests.count)).await?;
-        let requests = batch?.requests.items.into_iter();
-        self.decide_all(call, requests.map(|raw| wire::parse(raw.get().as_bytes())))
+        let requests: Vec<_> =
+            batch?.requests.items.iter().map(|raw| wire::parse(raw.get().as_bytes())).collect();
+        self.decide_all(call, requests.iter().map(Result::as_ref))
     }
 
     fn decide_all<'a>(
         &self,
         call: &mut Call<'_>,
-        requests: impl ExactSizeIterator<Item = Result<PresignRequest<'a>, Problem>>,
+        requests: impl ExactSizeIterator<Item = Result<&'a PresignRequest<'a>, &'a Problem>>,
     ) -> Result<Vec<u8>, Problem> {
         let mut url = String::with_capacity(ANSWER_BYTES);
         let mut out = Vec::with_capacity(ANSWER_BYTES * requests.len());
+        call.expect(requests.len());
         out.extend_from_slice(b"{\"results\":[");
         for (index, asked) in requests.enumerate() {
             if index > 0 {
                 out.push(b',');
             }
-            let result = match &asked {
+            let result = match asked {
                 Ok(asked) => self.decide(call, asked, &mut url, &mut out),
                 Err(problem) => {
                     call.record(&Decision::default(), Some(problem.code));
@@ -71,7 +72,7 @@ impl Service {
         let mut decision = Decision {
             bucket: self.policy.alias(asked.bucket.as_deref()),
             key: asked.key.as_deref().or(asked.prefix.as_deref()),
-            method: Method::named(&asked.method).map(Method::name),
+            method: Method::named(&asked.method),
             ..Decision::default()
         };
         let request = asked.validate();

@@ -7,7 +7,6 @@ use smallvec::SmallVec;
 
 use super::wire::{GrantBody, Pairs};
 use crate::base::clock::{self, Timestamp};
-use crate::base::json;
 use crate::base::problem::Problem;
 use crate::names::Disposition;
 use crate::policy::{Grant, Method, Target};
@@ -79,7 +78,8 @@ pub fn answer(
         expires_in: expires_at.0 - now,
         expires_at,
     };
-    json::push(out, &answer).map(|()| expires_at)
+    answer.write(out);
+    Ok(expires_at)
 }
 
 /// The headers that describe a new object, however it is uploaded.

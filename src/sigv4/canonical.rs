@@ -2,18 +2,32 @@
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use crate::base::ascii::ByteSet;
+
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const RESERVED_IN_PATH: &AsciiSet = &RESERVED.remove(b'/');
 
 pub const UNSIGNED_PAYLOAD: &str = "UNSIGNED-PAYLOAD";
 
+#[inline]
 pub fn push_encoded(out: &mut String, text: &str) {
-    out.extend(utf8_percent_encode(text, RESERVED));
+    static PLAIN: ByteSet = ByteSet::ALPHANUMERIC.with(b"-._~");
+    if PLAIN.has_all(text) {
+        out.push_str(text)
+    } else {
+        out.extend(utf8_percent_encode(text, RESERVED))
+    }
 }
 
 /// Encodes once and never normalises: S3 signs `a//b` as it stands.
+#[inline]
 pub fn push_path(out: &mut String, path: &str) {
-    out.extend(utf8_percent_encode(path, RESERVED_IN_PATH));
+    static PLAIN: ByteSet = ByteSet::ALPHANUMERIC.with(b"-._~/");
+    if PLAIN.has_all(path) {
+        out.push_str(path)
+    } else {
+        out.extend(utf8_percent_encode(path, RESERVED_IN_PATH))
+    }
 }
 
 pub fn encoded(text: &str) -> String {
@@ -30,37 +44,32 @@ pub struct Canonical<'a> {
 }
 
 impl Canonical<'_> {
-    /// Hands the text to `put` piece by piece, so that hashing it needs no copy.
-    #[inline]
-    pub fn write(&self, mut put: impl FnMut(&str)) {
+    pub fn text(&self) -> String {
+        // Enough for a usual request, so that it need not grow.
+        let mut text = String::with_capacity(self.path.len() + self.query.len() + 256);
         for line in [self.method, self.path, self.query] {
-            put(line);
-            put("\n");
+            text.push_str(line);
+            text.push('\n');
         }
         for (name, value) in self.headers {
-            put(name);
-            put(":");
-            if value.contains(' ') {
-                let words = value.split(' ').filter(|word| !word.is_empty());
-                put(&words.collect::<Vec<_>>().join(" "));
+            text.push_str(name);
+            text.push(':');
+            if *name != "host" && value.contains(' ') {
+                let words: Vec<_> = value.split(' ').filter(|word| !word.is_empty()).collect();
+                text.push_str(&words.join(" "));
             } else {
-                put(value);
+                text.push_str(value);
             }
-            put("\n");
+            text.push('\n');
         }
-        let mut separator = "\n";
+        let mut separator = '\n';
         for (name, _) in self.headers {
-            put(separator);
-            put(name);
-            separator = ";";
+            text.push(separator);
+            text.push_str(name);
+            separator = ';';
         }
-        put("\n");
-        put(self.payload);
-    }
-
-    pub fn text(&self) -> String {
-        let mut text = String::new();
-        self.write(|piece| text.push_str(piece));
+        text.push('\n');
+        text.push_str(self.payload);
         text
     }
 }

@@ -9,6 +9,7 @@ use zeroize::Zeroizing;
 
 use super::canonical::{Canonical, encoded};
 use super::{ALGORITHM, Signer};
+use crate::base::ascii::to_hex;
 use crate::base::clock::{DAY, Timestamp, two_digits};
 
 /// More than one day is kept, because a cacheable link is signed as of an earlier time.
@@ -25,8 +26,8 @@ pub struct Day {
     pub credential: String,
     /// The query, up to the time of day in `X-Amz-Date`.
     pub query_start: String,
-    /// The string to sign, before and after the time of day.
-    frame: (String, String),
+    /// The string to sign up to the request's hash, as of midnight.
+    frame: String,
 }
 
 impl Signer {
@@ -53,9 +54,9 @@ impl Signer {
     }
 
     pub(crate) fn string_to_sign(&self, time: u64, request: &Canonical<'_>) -> String {
-        let mut text = Vec::new();
-        self.on_day(time, |day| day.string_to_sign(time, request, |piece| text.extend(piece)));
-        String::from_utf8_lossy(&text).into_owned()
+        self.on_day(time, |day| {
+            String::from_utf8_lossy(&day.string_to_sign(time, request)).into_owned()
+        })
     }
 }
 
@@ -74,28 +75,30 @@ impl Day {
             "X-Amz-Algorithm={ALGORITHM}&X-Amz-Credential={}&X-Amz-Date={date}T",
             encoded(&credential)
         );
-        let frame = (format!("{ALGORITHM}\n{date}T"), format!("Z\n{scope}\n"));
+        let frame = format!("{ALGORITHM}\n{date}T000000Z\n{scope}\n");
         Self { number, key, date, credential, query_start, frame }
     }
 
-    #[inline]
-    fn string_to_sign(&self, time: u64, request: &Canonical<'_>, mut put: impl FnMut(&[u8])) {
-        let mut hash = Sha256::new();
-        request.write(|piece| hash.update(piece));
-        put(self.frame.0.as_bytes());
-        put(&time_of_day(time));
-        put(self.frame.1.as_bytes());
-        put(&to_hex(hash.finalize().into()));
+    /// Each text is put together first and hashed in one go, which is quicker than piece by piece.
+    fn string_to_sign(&self, time: u64, request: &Canonical<'_>) -> Vec<u8> {
+        const TIME_AT: usize = ALGORITHM.len() + "\nYYYYMMDDT".len();
+        let mut text = request.text().into_bytes();
+        let hash = to_hex::<32, 64>(Sha256::digest(&text).into());
+        text.clear();
+        text.extend_from_slice(self.frame.as_bytes());
+        text[TIME_AT..TIME_AT + 6].copy_from_slice(&time_of_day(time));
+        text.extend_from_slice(&hash);
+        text
     }
 
     pub fn sign_request(&self, time: u64, request: &Canonical<'_>) -> [u8; 32] {
-        let mut mac = self.key.clone();
-        self.string_to_sign(time, request, |piece| mac.update(piece));
-        mac.finalize().into_bytes().into()
+        self.sign(&self.string_to_sign(time, request))
     }
 
-    pub fn sign_policy(&self, policy: &str) -> [u8; 32] {
-        self.key.clone().chain_update(policy).finalize().into_bytes().into()
+    pub fn sign(&self, text: &[u8]) -> [u8; 32] {
+        let mut mac = self.key.clone();
+        mac.update(text);
+        mac.finalize().into_bytes().into()
     }
 }
 
@@ -112,13 +115,7 @@ pub fn time_of_day(time: u64) -> [u8; 6] {
     [h0, h1, m0, m1, s0, s1]
 }
 
-pub fn to_hex(digest: [u8; 32]) -> [u8; 64] {
-    let mut text = [0; 64];
-    // It fails only on lengths that do not match, and these do.
-    let _ = hex::encode_to_slice(digest, &mut text);
-    text
-}
-
+#[inline]
 pub fn push_ascii(out: &mut String, ascii: &[u8]) {
     out.push_str(str::from_utf8(ascii).unwrap_or_default());
 }

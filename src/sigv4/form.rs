@@ -69,7 +69,7 @@ impl Signer {
             check(&fields)?;
 
             let policy = policy(bucket, &fields, form.length.as_ref(), time + lifetime);
-            let signature = hex::encode(day.sign_policy(&policy));
+            let signature = hex::encode(day.sign(policy.as_bytes()));
             fields.extend([("policy", &*policy), ("x-amz-signature", &signature)]);
 
             let fields = fields.into_iter().map(|(name, value)| (name.into(), value.into()));

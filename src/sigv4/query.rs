@@ -5,8 +5,9 @@ use std::time::{Duration, SystemTime};
 use smallvec::SmallVec;
 
 use super::canonical::{Canonical, UNSIGNED_PAYLOAD, encoded, push_encoded};
-use super::day::{Day, push_ascii, time_of_day, to_hex};
+use super::day::{Day, push_ascii, time_of_day};
 use super::{Bucket, Error, Signer, seconds};
+use crate::base::ascii::to_hex;
 use crate::names::{has_control, is_token};
 
 /// How the signer's own parameters start.
@@ -59,7 +60,7 @@ impl Signer {
     ) -> Result<(), Error> {
         let signature = self.unsigned(out, bucket, request, Day::sign_request)?;
         out.push_str("&X-Amz-Signature=");
-        push_ascii(out, &to_hex(signature));
+        push_ascii(out, &to_hex::<32, 64>(signature));
         Ok(())
     }
 
@@ -141,6 +142,7 @@ fn add_headers<'a>(
 }
 
 /// Encoded first and sorted second, as the store will do it.
+#[inline]
 fn sorted_query(query: &[(&str, &str)]) -> Result<Vec<(String, String)>, Error> {
     let mut pairs = Vec::with_capacity(query.len());
     for (name, value) in query {

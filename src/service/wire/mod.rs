@@ -1,9 +1,11 @@
 //! The API's JSON. `openapi.yaml` is generated from these types and their comments.
 
+mod grant;
 mod lenient;
 mod multipart;
 mod presign;
 
+pub use grant::GrantBody;
 pub use lenient::{Object, parse};
 pub use multipart::*;
 pub use presign::*;

@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
 
-use super::Pairs;
 use super::lenient::{Capped, Text, Whole};
-use crate::base::clock::Timestamp;
 use crate::base::problem::{Code, Problem, ProblemBody};
 use crate::base::text::quoted;
 use crate::names::{
@@ -60,35 +58,6 @@ pub struct PresignRequest<'a> {
     continuation_token: Option<Text<'a>>,
 }
 
-/// A signed request: `fetch(url, { method, headers, body })`.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Grant"))]
-pub struct GrantBody<'a> {
-    /// The HTTP method to send.
-    pub method: &'a str,
-    /// Use it unchanged.
-    pub url: &'a str,
-    /// Send all of these. The client adds `host` and `content-length` by itself.
-    #[cfg_attr(test, schemars(with = "BTreeMap<String, String>"))]
-    pub headers: Pairs<'a, &'a str>,
-    /// Form uploads only: send these as `multipart/form-data`, and then the field `file`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[cfg_attr(test, schemars(with = "Option<BTreeMap<String, String>>"))]
-    pub fields: Option<Pairs<'a, String>>,
-    /// CREATE_BUCKET only: the body to send, where the store wants one.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub body: Option<&'a str>,
-    /// The bucket's configured name.
-    pub bucket: &'a str,
-    /// The object's key. Absent for LIST and CREATE_BUCKET.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub key: Option<&'a str>,
-    /// Seconds from now to `expires_at`.
-    pub expires_in: u64,
-    #[cfg_attr(test, schemars(with = "String", extend("format" = "date-time")))]
-    pub expires_at: Timestamp,
-}
-
 /// Several requests in one call.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -114,11 +83,12 @@ pub(super) fn invalid(detail: impl Into<std::borrow::Cow<'static, str>>) -> Prob
 }
 
 impl PresignRequest<'_> {
+    #[inline]
     pub fn validate(&self) -> Result<Request<'_>, Problem> {
-        match Method::named(&self.method) {
-            Some(Method::Multipart) => Err(invalid("method MULTIPART starts at POST /multipart")),
-            _ => self.validate_any(),
+        if self.method.eq_ignore_ascii_case(Method::Multipart.name()) {
+            return Err(invalid("method MULTIPART starts at POST /multipart"));
         }
+        self.validate_any()
     }
 
     /// Takes method MULTIPART too, as `explain` and the config's tests do.
@@ -190,7 +160,9 @@ impl PresignRequest<'_> {
             ("delimiter", self.delimiter.is_some(), method == List),
             ("continuation_token", self.continuation_token.is_some(), method == List),
         ];
-        fields.into_iter().find(|(_, given, applies)| *given && !applies).map(|(name, ..)| name)
+        fields.iter().fold(None, |first, (name, given, applies)| {
+            first.or((given & !applies).then_some(name))
+        })
     }
 
     fn disposition(&self) -> Result<Option<Disposition>, Problem> {
@@ -210,6 +182,7 @@ impl PresignRequest<'_> {
     }
 }
 
+#[inline]
 pub(super) fn object<'a>(
     method: Method,
     key_filename_prefix: [&'a Option<Text<'_>>; 3],
@@ -234,15 +207,17 @@ fn filled<'a>(text: &'a Option<Text<'_>>) -> Option<&'a str> {
     text.as_deref().filter(|text| !text.is_empty())
 }
 
+#[inline]
 pub(super) fn content_type<'a>(
     text: &'a Option<Text<'_>>,
 ) -> Result<Option<ContentType<'a>>, Problem> {
     filled(text).map(ContentType::new).transpose()
 }
 
+#[inline]
 pub(super) fn metadata(map: &Option<MetadataMap<'_>>) -> Result<Metadata, Problem> {
-    let entries = map.iter().flatten();
-    Metadata::new(entries.filter_map(|(name, value)| Some((&**name, value.as_deref()?))))
+    let Some(entries) = map else { return Ok(Metadata::default()) };
+    Metadata::new(entries.iter().filter_map(|(name, value)| Some((&**name, value.as_deref()?))))
 }
 
 pub(super) fn expires_in(given: Option<Whole>) -> Result<Option<u64>, Problem> {
@@ -252,6 +227,7 @@ pub(super) fn expires_in(given: Option<Whole>) -> Result<Option<u64>, Problem> {
     }
 }
 
+#[inline]
 pub(super) fn digest<'a>(
     field: &str,
     given: Option<&'a str>,
@@ -266,6 +242,7 @@ pub(super) fn digest<'a>(
     }
 }
 
+#[inline]
 fn opaque<'a>(field: &str, given: Option<&'a str>) -> Result<Option<&'a str>, Problem> {
     match given {
         Some(text) if text.is_empty() || text.len() > 4096 || has_control(text) => {
