@@ -2,21 +2,46 @@
 
 use std::collections::BTreeSet;
 
+use compact_str::CompactString;
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
 /// A short list, since searching one beats hashing and it is small in the cache.
 #[derive(Clone, Debug, Default)]
-pub struct Claims(Vec<(String, Value)>);
+pub struct Claims(Vec<(CompactString, Value)>);
 
 impl From<Map<String, Value>> for Claims {
     fn from(claims: Map<String, Value>) -> Self {
-        Self(claims.into_iter().collect())
+        Self(claims.into_iter().map(|(name, value)| (name.into(), value)).collect())
+    }
+}
+
+impl<'de> Deserialize<'de> for Claims {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Entries;
+        impl<'de> Visitor<'de> for Entries {
+            type Value = Claims;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str("a JSON object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Claims, A::Error> {
+                let mut entries = Vec::with_capacity(16);
+                while let Some(entry) = map.next_entry()? {
+                    entries.push(entry);
+                }
+                Ok(Claims(entries))
+            }
+        }
+        deserializer.deserialize_map(Entries)
     }
 }
 
 impl Claims {
     pub fn top(&self, name: &str) -> Option<&Value> {
-        self.0.iter().find(|(known, _)| known == name).map(|(_, value)| value)
+        // Of a name that is given twice, the last counts (RFC 7519).
+        self.0.iter().rfind(|(known, _)| known == name).map(|(_, value)| value)
     }
 
     pub fn text(&self, name: &str) -> Option<&str> {
@@ -29,7 +54,7 @@ impl Claims {
     }
 
     pub(super) fn only(mut self, wanted: &BTreeSet<String>) -> Self {
-        self.0.retain(|(name, _)| wanted.contains(name));
+        self.0.retain(|(name, _)| wanted.contains(name.as_str()));
         self.0.shrink_to_fit();
         self
     }
@@ -53,10 +78,10 @@ impl Claims {
 /// A claim, named plainly (`cognito:groups`) or by JSON Pointer (`/o/id`).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ClaimName {
-    text: String,
-    root: String,
+    text: CompactString,
+    root: CompactString,
     /// A pointer into the root's value; empty for the value itself.
-    rest: String,
+    rest: CompactString,
 }
 
 impl ClaimName {
@@ -68,7 +93,7 @@ impl ClaimName {
                 (unescape(root), rest)
             }
         };
-        Self { text: text.to_owned(), root, rest: rest.to_owned() }
+        Self { text: text.into(), root: root.into(), rest: rest.into() }
     }
 
     pub fn root(&self) -> &str {
@@ -79,7 +104,7 @@ impl ClaimName {
     pub(super) fn set(&self, claims: &mut Value, value: Value) {
         let steps = self.rest.split('/').skip(1).map(unescape);
         let mut place = claims;
-        for step in std::iter::once(self.root.clone()).chain(steps) {
+        for step in std::iter::once(self.root.to_string()).chain(steps) {
             if !place.is_object() {
                 *place = Value::Object(Map::new());
             }

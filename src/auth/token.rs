@@ -1,10 +1,10 @@
 //! A JWT taken apart. Nothing in it can be trusted until its signature is checked.
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use compact_str::CompactString;
 use jsonwebtoken::Algorithm;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
-use serde_json::{Map, Value};
 
 use super::Claims;
 use crate::base::problem::{Code, Problem};
@@ -22,7 +22,7 @@ pub struct Token<'a> {
 /// `jku`, `jwk` and `x5c` are never read: a token does not get to bring its own key.
 #[derive(Deserialize)]
 struct Header {
-    alg: String,
+    alg: CompactString,
     kid: Option<String>,
     crit: Option<IgnoredAny>,
 }
@@ -34,13 +34,13 @@ impl<'a> Token<'a> {
         let (message, signature) = raw.rsplit_once('.').ok_or_else(malformed)?;
         let (header, payload) = message.split_once('.').ok_or_else(malformed)?;
         let header: Header = decode(header).ok_or_else(malformed)?;
-        let claims: Map<String, Value> = decode(payload).ok_or_else(malformed)?;
+        let claims = decode(payload).ok_or_else(malformed)?;
         if header.crit.is_some() {
             return Err(Code::InvalidToken.because("the token has a `crit` header"));
         }
         let algorithm = super::keys::algorithm_named(&header.alg)
             .ok_or_else(|| Code::InvalidToken.because("the token's `alg` is not supported"))?;
-        Ok(Self { algorithm, kid: header.kid, claims: claims.into(), message, signature })
+        Ok(Self { algorithm, kid: header.kid, claims, message, signature })
     }
 }
 

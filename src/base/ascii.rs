@@ -35,7 +35,9 @@ impl ByteSet {
     /// Without a branch for each byte, since the answer is nearly always yes.
     #[inline]
     pub fn has_all(&self, text: &str) -> bool {
-        text.bytes().fold(true, |all, byte| all & self.0[usize::from(byte)])
+        let has = |all, byte: &u8| all & self.0[usize::from(*byte)];
+        let (eights, rest) = text.as_bytes().as_chunks::<8>();
+        eights.iter().all(|eight| eight.iter().fold(true, has)) && rest.iter().fold(true, has)
     }
 }
 

@@ -79,13 +79,14 @@ pub fn try_out(
         let verdict = match config.service.policy.authorize(&caller, &request) {
             Ok(grant) => Verdict {
                 outcome: "allow",
-                rule: Some(grant.rule().name.clone()),
+                rule: Some(grant.rule().name.to_string()),
                 key: Some(grant.key().to_owned()).filter(|key| !key.is_empty()),
                 detail: None,
             },
-            Err(denial) => {
-                Verdict { rule: denial.rule.map(|rule| rule.name.clone()), ..denial.problem.into() }
-            }
+            Err(denial) => Verdict {
+                rule: denial.rule.map(|rule| rule.name.to_string()),
+                ..denial.problem.into()
+            },
         };
         Ok((verdict, config.service.policy.explain(&caller, &request)))
     };

@@ -67,7 +67,7 @@ fn read_one(
     if rules.is_empty() {
         table.node.warn("has no rules, so nothing is allowed in it");
     }
-    Some(Bucket::new(alias.to_owned(), Arc::clone(store?), naming?, rules))
+    Some(Bucket::new(alias, Arc::clone(store?), naming?, rules))
 }
 
 pub fn default(node: Option<Node<'_>>, root: &Table<'_>) -> Option<String> {

@@ -35,12 +35,15 @@ pub fn read(table: &Table<'_>, index: usize, store: Option<&Store>, context: &Co
             .or_else(|| node.fail("must be like \"image/png\" or \"image/*\""))
     };
     let rule = Rule {
-        name: table.read("name", Node::filled).unwrap_or_else(|| format!("rule-{}", index + 1)),
+        name: table
+            .read("name", Node::filled)
+            .unwrap_or_else(|| format!("rule-{}", index + 1))
+            .into(),
         line: table.node.line().unwrap_or_default(),
-        issuers: issuers(table, context),
+        issuers: issuers(table, context).into_iter().map(Into::into).collect(),
         when: table.get("when").map(|node| node.conditions()).unwrap_or_default(),
-        methods,
-        prefixes,
+        methods: methods.into_iter().collect(),
+        prefixes: prefixes.into_iter().collect(),
         max_ttl,
         default_ttl: table.read("default_ttl", Node::duration).unwrap_or(DEFAULT_TTL.min(max_ttl)),
         content_length: table.read("content_length_range", range),
@@ -49,7 +52,8 @@ pub fn read(table: &Table<'_>, index: usize, store: Option<&Store>, context: &Co
             .map(|node| node.list(content_type))
             .unwrap_or_default(),
         overwrite: flag("overwrite", true),
-        key_template: table.read("key_template", |node| node.check(Template::key(&node.string()?))),
+        key_template: table
+            .read("key_template", |node| node.check(Template::key(&node.string()?).map(Box::new))),
         headers: table.get("headers").map(|node| headers(&node)).unwrap_or_default(),
         inline: flag("inline", true),
         versions: flag("versions", false),

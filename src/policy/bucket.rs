@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use compact_str::CompactString;
+use smallvec::SmallVec;
+
 use super::screen::Screen;
 use super::template::scalar;
 use super::{Location, Policy, Rule, Template};
@@ -12,11 +15,11 @@ use crate::store::Store;
 
 pub struct Bucket {
     /// The name that clients ask for.
-    pub alias: String,
+    pub alias: CompactString,
     pub store: Arc<Store>,
     pub naming: Naming,
     pub rules: Vec<Rule>,
-    pub(super) screens: Vec<Screen>,
+    pub(super) screens: SmallVec<[Screen; 12]>,
 }
 
 pub enum Naming {
@@ -65,8 +68,14 @@ impl NameTemplate {
 }
 
 impl Bucket {
-    pub fn new(alias: String, store: Arc<Store>, naming: Naming, rules: Vec<Rule>) -> Self {
-        Self { alias, store, naming, screens: rules.iter().map(Screen::of).collect(), rules }
+    pub fn new(alias: &str, store: Arc<Store>, naming: Naming, rules: Vec<Rule>) -> Self {
+        Self {
+            alias: alias.into(),
+            store,
+            naming,
+            screens: rules.iter().map(Screen::of).collect(),
+            rules,
+        }
     }
 
     pub fn fixed_name(&self) -> Option<&BucketName> {
@@ -93,7 +102,7 @@ impl Bucket {
 
     pub(super) fn claims(&self) -> impl Iterator<Item = &ClaimName> {
         let of_rules = self.rules.iter().flat_map(|rule| {
-            let templates = rule.prefixes.iter().chain(&rule.key_template);
+            let templates = rule.prefixes.iter().chain(rule.key_template.as_deref());
             templates.flat_map(Template::claims).chain(rule.when.0.iter().map(|(name, _)| name))
         });
         of_rules.chain(self.name_template().map(NameTemplate::claim))

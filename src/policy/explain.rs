@@ -46,7 +46,7 @@ impl Policy {
         let rules = bucket.rules.iter().map(|rule| {
             let trial = Trial::new(bucket, rule, caller, request);
             RuleReport {
-                name: rule.name.clone(),
+                name: rule.name.to_string(),
                 line: rule.line,
                 passed: trial.first_failure().is_none(),
                 checks: Check::ALL.into_iter().filter_map(|check| report(&trial, check)).collect(),

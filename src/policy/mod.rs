@@ -13,6 +13,7 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 
 pub use bucket::{Bucket, Naming};
+use compact_str::CompactString;
 pub use explain::Explanation;
 pub use request::{Method, Options, Request, Target};
 pub use rule::Rule;
@@ -26,7 +27,7 @@ use crate::sigv4;
 
 pub struct Policy {
     buckets: Vec<Bucket>,
-    by_alias: foldhash::HashMap<String, usize>,
+    by_alias: foldhash::HashMap<CompactString, usize>,
     /// The real names of the buckets that have a fixed one.
     fixed_names: foldhash::HashSet<String>,
     default_bucket: Option<usize>,
@@ -118,7 +119,7 @@ impl Policy {
 
     /// The name of the bucket that a request for `asked` is about.
     pub fn alias<'a>(&'a self, asked: Option<&'a str>) -> Option<&'a str> {
-        asked.or_else(|| Some(&self.buckets.get(self.default_bucket?)?.alias))
+        asked.or_else(|| Some(self.buckets.get(self.default_bucket?)?.alias.as_str()))
     }
 
     /// Every claim that a decision can depend on.

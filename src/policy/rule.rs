@@ -1,26 +1,31 @@
 use std::ops::RangeInclusive;
 
+use compact_str::CompactString;
+use smallvec::SmallVec;
+
 use super::{Method, Template};
 use crate::auth::Conditions;
 use crate::names::TypePattern;
 
 /// One of a bucket's rules. `docs/policy.md` describes each setting.
+///
+/// The usual rule lies in one piece of memory: among thousands, each pointer is a cache miss.
 #[derive(Debug)]
 pub struct Rule {
-    pub name: String,
+    pub name: CompactString,
     /// Where it starts in the config file.
     pub line: usize,
     /// Names of the issuers whose callers it is for.
-    pub issuers: Vec<String>,
+    pub issuers: SmallVec<[CompactString; 1]>,
     pub when: Conditions,
-    pub methods: Vec<Method>,
-    pub prefixes: Vec<Template>,
+    pub methods: SmallVec<[Method; 8]>,
+    pub prefixes: SmallVec<[Template; 1]>,
     pub max_ttl: u64,
     pub default_ttl: u64,
     pub content_length: Option<RangeInclusive<u64>>,
     pub content_types: Vec<TypePattern>,
     pub overwrite: bool,
-    pub key_template: Option<Template>,
+    pub key_template: Option<Box<Template>>,
     pub headers: Vec<(String, String)>,
     pub inline: bool,
     pub versions: bool,
@@ -43,7 +48,7 @@ impl Rule {
 
     /// Whether no two uploads can get the same key.
     pub fn makes_unique_keys(&self) -> bool {
-        self.key_template.as_ref().is_some_and(Template::has_uuid)
+        self.key_template.as_deref().is_some_and(Template::has_uuid)
     }
 
     /// The period through which every URL for `method` is the same, if there is one.

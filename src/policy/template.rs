@@ -5,7 +5,9 @@
 
 use std::borrow::Cow;
 
+use compact_str::CompactString;
 use serde_json::Value;
+use smallvec::SmallVec;
 
 use crate::auth::{ClaimName, Claims};
 use crate::names::{KeyPrefix, has_control};
@@ -15,7 +17,7 @@ const MAX_EXPANSIONS: usize = 1000;
 
 #[derive(Clone, Debug, PartialEq)]
 enum Piece {
-    Text(String),
+    Text(CompactString),
     Claim(ClaimName),
     Uuid,
     Filename,
@@ -24,7 +26,7 @@ enum Piece {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Template {
     source: String,
-    pieces: Vec<Piece>,
+    pieces: SmallVec<[Piece; 3]>,
 }
 
 /// What stands between two slashes: `text`, and then a claim's value if there is a `claim`.
@@ -57,14 +59,14 @@ impl Template {
         if source.contains("${") {
             return Err("must write a placeholder as {name}, without `$`".into());
         }
-        let mut pieces = Vec::new();
+        let mut pieces = SmallVec::new();
         let mut rest = source;
         let mut placeholder_in_segment = false;
         while !rest.is_empty() {
             let (text, tail) = rest.split_at(rest.find(['{', '}']).unwrap_or(rest.len()));
             if !text.is_empty() {
                 placeholder_in_segment &= !text.contains('/');
-                pieces.push(Piece::Text(text.to_owned()));
+                pieces.push(Piece::Text(text.into()));
                 rest = tail;
                 continue;
             }
@@ -113,7 +115,7 @@ impl Template {
         let mut texts = vec![String::new()];
         for piece in &self.pieces {
             let choices = match piece {
-                Piece::Text(text) => vec![Cow::from(text)],
+                Piece::Text(text) => vec![Cow::from(text.as_str())],
                 Piece::Claim(name) => values(claims, name).collect(),
                 Piece::Uuid => vec![uuid.into()],
                 Piece::Filename => vec![filename.into()],
@@ -131,7 +133,9 @@ impl Template {
     /// The text with `value` for every placeholder.
     pub fn sample(&self, value: &str) -> String {
         let pieces = self.pieces.iter();
-        pieces.map(|piece| if let Piece::Text(text) = piece { text } else { value }).collect()
+        pieces
+            .map(|piece| if let Piece::Text(text) = piece { text.as_str() } else { value })
+            .collect()
     }
 
     /// The segments before any `{uuid}` or `{filename}`. The last is open: a key may continue it.

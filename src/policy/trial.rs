@@ -76,7 +76,7 @@ impl<'a> Trial<'a> {
                             .iter()
                             .any(|made| made == key)
                     };
-                    self.covers(key) && rule.key_template.as_ref().is_none_or(makes)
+                    self.covers(key) && rule.key_template.as_deref().is_none_or(makes)
                 }
                 Target::Listing(prefix) => self.covers(prefix.as_str()),
                 Target::NewKey { .. } => !self.new_keys().is_empty(),

@@ -92,7 +92,7 @@ impl<'a> Run<'a> {
 
         let size = request.content_length.unwrap_or_default();
         let upload = Upload {
-            alias: grant.bucket().alias.clone(),
+            alias: grant.bucket().alias.to_string(),
             store: grant.bucket().store.endpoint.to_string(),
             bucket: grant.location().name.as_str().to_owned(),
             key: grant.key().to_owned(),
@@ -218,11 +218,11 @@ impl<'a> Run<'a> {
         'a: 'r,
     {
         let grant = self.service.policy.authorize(self.call.caller, request).map_err(|denial| {
-            self.noted.rule = denial.rule.map(|rule| rule.name.clone());
+            self.noted.rule = denial.rule.map(|rule| rule.name.to_string());
             denial.problem
         })?;
         (self.noted.rule, self.noted.key) =
-            (Some(grant.rule().name.clone()), Some(grant.key().into()));
+            (Some(grant.rule().name.to_string()), Some(grant.key().into()));
         Ok(grant)
     }
 

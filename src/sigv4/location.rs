@@ -54,7 +54,8 @@ impl Endpoint {
         } else {
             (authority.to_owned(), format!("{root}/{text}"))
         };
-        Bucket { name: name.clone(), origin: format!("{}://{host}", url.scheme()), host, path }
+        let (origin, host_at) = (format!("{}://{host}", url.scheme()), url.scheme().len() + 3);
+        Bucket { name: name.clone(), origin, host_at, path }
     }
 
     /// The host, and the port unless it is the default.
@@ -78,12 +79,16 @@ impl std::fmt::Display for Endpoint {
 pub struct Bucket {
     pub(crate) name: BucketName,
     pub(super) origin: String,
-    pub(crate) host: String,
+    host_at: usize,
     /// Without a closing slash; empty if the bucket is in the host.
     pub(crate) path: String,
 }
 
 impl Bucket {
+    pub(crate) fn host(&self) -> &str {
+        &self.origin[self.host_at..]
+    }
+
     /// The URL of `key`, unsigned.
     pub(crate) fn url(&self, key: &str) -> String {
         let mut url = self.origin.clone();

@@ -89,7 +89,7 @@ impl Signer {
             return Err(Error::Method);
         }
         let mut headers = SmallVec::<[_; 8]>::new();
-        headers.push(("host", bucket.host.as_str()));
+        headers.push(("host", bucket.host()));
         add_headers(&mut headers, request.headers)?;
         let extra = sorted_query(request.query)?;
         let (before, after) = extra.split_at(extra.partition_point(|(name, _)| **name < *OWN));

@@ -211,6 +211,27 @@ async fn unsigned_and_malformed_tokens_are_refused() {
 }
 
 #[tokio::test]
+async fn the_last_of_two_equal_names_counts_everywhere() {
+    let service = Service::new(&own_files("methods = ['GET']")).await;
+    let key = EncodingKey::from_secret(SECRET.as_bytes()).unwrap();
+    for (first, last, expected) in
+        [("bob", "alice", "allow"), ("alice", "bob", "prefix_not_allowed")]
+    {
+        let payload = claims(json!({ "sub": last })).to_string().replacen(
+            '{',
+            &format!("{{\"sub\":\"{first}\","),
+            1,
+        );
+        let message = [r#"{"alg":"HS256"}"#, &payload]
+            .map(|part| BASE64_URL_SAFE_NO_PAD.encode(part))
+            .join(".");
+        let signature = jsonwebtoken::crypto::sign(message.as_bytes(), &key, HS256).unwrap();
+        assert_eq!(service.try_token(&format!("{message}.{signature}")).await, expected);
+        assert_eq!(service.audit().last().unwrap()["subject"], last);
+    }
+}
+
+#[tokio::test]
 async fn a_cached_token_does_not_outlive_a_reload() {
     let text = own_files("methods = ['GET']");
     let (service, token) = (Service::new(&text).await, token(json!({})));

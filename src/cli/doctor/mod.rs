@@ -120,7 +120,9 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
         report.turn_to(format!("issuer {}", issuer.name));
         report.judge("keys", true, issuer_keys(issuer).await);
     }
-    let wanted = |bucket: &&Bucket| args.bucket.is_empty() || args.bucket.contains(&bucket.alias);
+    let wanted = |bucket: &&Bucket| {
+        args.bucket.is_empty() || args.bucket.iter().any(|asked| *asked == bucket.alias)
+    };
     for bucket in policy.buckets().iter().filter(wanted) {
         report.turn_to(format!("bucket {}", bucket.alias));
         try_bucket(&args, &config, bucket, &mut report).await;

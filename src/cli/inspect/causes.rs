@@ -206,7 +206,7 @@ impl Search<'_> {
             for addressing in [Addressing::Path, Addressing::Virtual] {
                 let place = endpoint.locate(&bucket, addressing);
                 hosts.push((
-                    place.host,
+                    place.host().to_owned(),
                     format!("{}/{}", place.path, encoded(self.key).replace("%2F", "/")),
                 ));
             }

@@ -125,6 +125,10 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Capped<T> {
             fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Capped<T>, A::Error> {
                 let mut items = Vec::new();
                 while items.len() < crate::service::MAX_BATCH {
+                    // Requests are large, so growing by doubling would copy them often.
+                    if items.len() == items.capacity() {
+                        items.reserve_exact((7 * items.len()).max(16));
+                    }
                     match list.next_element()? {
                         Some(item) => items.push(item),
                         None => return Ok(Capped { count: items.len(), items }),

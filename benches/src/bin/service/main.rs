@@ -97,7 +97,7 @@ impl<'a> Subject<'a> {
         let load: Load = serde_json::from_str(report.lines().last().context("is wrk installed?")?)?;
         ensure!(load.errors == 0, "{}: {} requests failed", case.name, load.errors);
         ensure!(
-            tokens != "../new-tokens" || load.requests < NEW_TOKENS,
+            tokens != "../newcomers" || load.requests < NEW_TOKENS,
             "tokens were reused; raise NEW_TOKENS"
         );
 
@@ -116,7 +116,7 @@ impl<'a> Subject<'a> {
         if !self.case.new_tokens {
             return self.measure("../callers");
         }
-        let figures = self.measure("../new-tokens");
+        let figures = self.measure("../newcomers");
         // Only to a new process are the same tokens new again.
         *self = Self::start(self.case, shared)?;
         figures
@@ -160,7 +160,7 @@ fn main() -> Result<()> {
     write_tokens(&issuer, 0..CALLERS, &folder.join("callers"))?;
     if cases.iter().any(|case| case.new_tokens) {
         eprintln!("signing {NEW_TOKENS} tokens");
-        write_tokens(&issuer, CALLERS..CALLERS + NEW_TOKENS, &folder.join("new-tokens"))?;
+        write_tokens(&issuer, CALLERS..CALLERS + NEW_TOKENS, &folder.join("newcomers"))?;
     }
 
     let mut subjects =
