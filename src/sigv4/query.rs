@@ -58,7 +58,11 @@ impl Signer {
         bucket: &Bucket,
         request: &Request<'_>,
     ) -> Result<(), Error> {
-        let signature = self.unsigned(out, bucket, request, Day::sign_request)?;
+        // Not returned through the `Result`, whose tag would misalign it and stall the copy.
+        let mut signature = [0; 32];
+        self.unsigned(out, bucket, request, |day, time, canonical| {
+            signature = day.sign_request(time, canonical)
+        })?;
         out.push_str("&X-Amz-Signature=");
         push_ascii(out, &to_hex::<32, 64>(signature));
         Ok(())
