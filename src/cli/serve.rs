@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::time::Duration;
 
-use axum::Router;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tracing::level_filters::LevelFilter;
@@ -13,7 +12,7 @@ use tracing_subscriber::prelude::*;
 use super::signals::{Hangup, Stop};
 use super::{ConfigPath, Outcome, failed, reload, usage};
 use crate::config::{Config, Secrets};
-use crate::http::{self, App, Routes};
+use crate::http::{self, App, ExtraRoutes, Routes};
 
 pub(super) async fn run(path: &ConfigPath) -> Outcome {
     let (mut stop, hangup) = (Stop::listen().map_err(failed)?, Hangup::listen().map_err(failed)?);
@@ -38,14 +37,14 @@ pub(super) async fn run(path: &ConfigPath) -> Outcome {
         tokio::spawn(http::serve(listener, Routes::metrics(&app), std::future::pending()));
     }
     tokio::spawn(reload::watch(app.clone(), path.path()?.to_owned(), hangup));
-    until_stopped(&app, listener, Router::new(), &mut stop).await
+    until_stopped(&app, listener, ExtraRoutes::new(), &mut stop).await
 }
 
 /// Serves until a signal, then drains. A second signal cuts the draining short.
 pub(super) async fn until_stopped(
     app: &App,
     listener: TcpListener,
-    extra: Router<App>,
+    extra: ExtraRoutes,
     stop: &mut Stop,
 ) -> Outcome {
     let (close, closed) = oneshot::channel::<()>();

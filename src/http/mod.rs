@@ -21,7 +21,7 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use axum::Router;
 pub use listener::{bind, serve};
-pub use routes::Routes;
+pub use routes::{ExtraRoutes, Routes};
 use tokio::sync::Semaphore;
 
 use crate::config::Config;

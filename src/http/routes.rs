@@ -21,6 +21,9 @@ use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::service::Step;
 
+/// What `dev` serves beside the API.
+pub type ExtraRoutes = Router<App>;
+
 #[derive(Clone)]
 pub struct Routes(Arc<Inner>);
 
@@ -63,7 +66,7 @@ impl Service<Request> for Dispatch {
 }
 
 impl Routes {
-    pub fn public(app: &App, extra: Router<App>) -> Self {
+    pub fn public(app: &App, extra: ExtraRoutes) -> Self {
         let api = |operation| {
             let app = app.clone();
             post_service(tower::service_fn(move |request| {
