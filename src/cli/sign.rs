@@ -138,7 +138,7 @@ fn resolve(args: &Args, bucket: &str) -> Result<(Signer, Bucket), Failure> {
     }
     let provider = args.provider.or(implied.map(|(provider, _)| provider)).unwrap_or(preset);
     let (can, name) = (&provider.abilities, provider.name);
-    let longest = if args.post { can.max_ttl.min(can.max_form_ttl) } else { can.max_ttl };
+    let longest = can.longest_ttl(args.post);
     if args.expires_in > longest {
         return Err(usage(format!(
             "--expires-in is above the {} that provider {name} allows",

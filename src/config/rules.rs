@@ -159,8 +159,7 @@ fn check_alone(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
 
 fn check_against_store(table: &Table<'_>, rule: &Rule, store: &Store) {
     let (can, name) = (&store.abilities, format!("store {} ({})", store.name, store.provider.name));
-    let longest =
-        if rule.allows(Method::Post) { can.max_ttl.min(can.max_form_ttl) } else { can.max_ttl };
+    let longest = can.longest_ttl(rule.allows(Method::Post));
     if rule.max_ttl > longest {
         table.blame(
             "max_ttl",

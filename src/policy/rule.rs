@@ -51,6 +51,12 @@ impl Rule {
         self.key_template.as_deref().is_some_and(Template::has_uuid)
     }
 
+    /// The sizes that both this rule and a store that takes at most `most` bytes allow.
+    pub fn sizes(&self, most: u64) -> RangeInclusive<u64> {
+        let range = self.content_length.as_ref();
+        range.map_or(0..=most, |range| *range.start()..=most.min(*range.end()))
+    }
+
     /// The period through which every URL for `method` is the same, if there is one.
     pub fn window(&self, method: Method) -> Option<u64> {
         self.cache_window.filter(|_| method == Method::Get)

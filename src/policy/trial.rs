@@ -152,8 +152,7 @@ impl<'a> Trial<'a> {
             Method::Multipart => self.bucket.store.abilities.max_object_size,
             _ => MAX_PUT,
         };
-        let range = self.rule.content_length.as_ref();
-        range.map_or(0..=most, |range| *range.start()..=most.min(*range.end()))
+        self.rule.sizes(most)
     }
 
     /// The key to sign, once every check has passed.

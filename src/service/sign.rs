@@ -168,10 +168,9 @@ fn form(
     for (name, _) in &mut fields {
         *name = form_field(name);
     }
-    let sizes = match (grant.request().content_length, &grant.rule().content_length) {
-        (Some(exact), _) => exact..=exact,
-        (None, Some(range)) => *range.start()..=MAX_PUT.min(*range.end()),
-        (None, None) => 0..=MAX_PUT,
+    let sizes = match grant.request().content_length {
+        Some(exact) => exact..=exact,
+        None => grant.rule().sizes(MAX_PUT),
     };
     let form =
         sigv4::Form::new(grant.key(), clock::system_time(start), Duration::from_secs(lifetime));

@@ -32,6 +32,11 @@ impl Abilities {
     /// All that the protocol itself permits.
     pub const UNLIMITED: Self =
         Self { max_ttl: u64::MAX, max_object_size: MAX_PARTS * MAX_PUT, ..can(Yes, Yes, Yes) };
+
+    /// The longest lifetime of a URL, or of a `form` upload.
+    pub fn longest_ttl(&self, form: bool) -> u64 {
+        if form { self.max_ttl.min(self.max_form_ttl) } else { self.max_ttl }
+    }
 }
 
 #[derive(Debug)]
