@@ -920,8 +920,8 @@ components:
           - 'null'
         content_type:
           description: |-
-            PUT, POST: signed when given. Required when the rule lists types; if empty, the name's
-            extension then supplies it. GET: the type to serve the object as.
+            PUT, POST: signed when given. Required when the rule lists types; if it is empty or
+            `application/octet-stream`, the name's extension may then supply it. GET: the type to serve the object as.
           type:
           - string
           - 'null'
@@ -1043,7 +1043,9 @@ components:
           minimum: 0
           type: integer
         content_type:
-          description: Required when the rule lists types; if empty, the name's extension then supplies it.
+          description: |-
+            Required when the rule lists types; if it is empty or `application/octet-stream`, the name's
+            extension may then supply it.
           type:
           - string
           - 'null'

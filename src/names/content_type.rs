@@ -11,6 +11,10 @@ pub struct ContentType<'a> {
 }
 
 impl<'a> ContentType<'a> {
+    /// The type of a file about which nothing is known.
+    pub const UNKNOWN: Self =
+        Self { text: "application/octet-stream", kind: "application", subtype: "octet-stream" };
+
     pub fn new(text: &'a str) -> Result<Self, Problem> {
         let text = text.trim_matches(' ');
         let refuse = |fault: &str| {
@@ -35,9 +39,10 @@ impl<'a> ContentType<'a> {
         }
     }
 
-    /// The type that a name's extension stands for.
-    pub fn of_file(name: &str) -> Option<Self> {
-        Self::new(mime_guess::from_ext(name.rsplit_once('.')?.1).first_raw()?).ok()
+    /// Whether this type says nothing about the file, as [`Self::UNKNOWN`] does.
+    pub fn is_unknown(&self) -> bool {
+        self.kind.eq_ignore_ascii_case(Self::UNKNOWN.kind)
+            && self.subtype.eq_ignore_ascii_case(Self::UNKNOWN.subtype)
     }
 
     /// In lower case, without parameters.

@@ -2,6 +2,7 @@
 
 mod bucket;
 mod content_type;
+mod extension;
 mod filename;
 mod key;
 mod metadata;
@@ -10,6 +11,7 @@ mod origin;
 
 pub use bucket::BucketName;
 pub use content_type::{ContentType, TypePattern};
+pub use extension::types_of_file;
 pub use filename::{Disposition, Filename};
 pub use key::{KeyPrefix, ObjectKey, is_segment};
 pub use metadata::Metadata;

@@ -32,8 +32,9 @@ pub struct Request<'a> {
     pub target: Target<'a>,
     pub expires_in: Option<u64>,
     pub content_type: Option<ContentType<'a>>,
-    /// If the type was given as empty: the one that the name's extension stands for.
-    pub guessed_type: Option<ContentType<'a>>,
+    /// For an upload whose type was sent as empty or unknown: the types that it may get instead, in
+    /// order of preference.
+    pub inferred_types: Vec<ContentType<'a>>,
     pub content_length: Option<u64>,
     pub options: Options<'a>,
     /// What an earlier decision on the same upload required.

@@ -61,9 +61,20 @@ impl Rule {
         self.headers.iter().map(|(name, _)| name.as_str()).filter(|name| Metadata::is_header(name))
     }
 
-    /// The type that an upload gets under this rule, or that a download is served as.
+    /// Whether `content_types` has an entry that covers this type.
+    pub fn lists_type(&self, content_type: &ContentType<'_>) -> bool {
+        self.content_types.iter().any(|pattern| pattern.matches(content_type))
+    }
+
+    /// The type that an upload gets under this rule, or that a download is served as. If the rule
+    /// lists none of the request's possible types, this is the one that the denial names.
     pub fn content_type<'a>(&self, request: &Request<'a>) -> Option<ContentType<'a>> {
-        request.content_type.or(request.guessed_type.filter(|_| !self.content_types.is_empty()))
+        if self.content_types.is_empty() || request.inferred_types.is_empty() {
+            return request.content_type;
+        }
+        let mut possible = request.content_type.iter().chain(&request.inferred_types).copied();
+        let first = possible.clone().next();
+        possible.find(|content_type| self.lists_type(content_type)).or(first)
     }
 
     pub fn terms(&self, method: Method) -> Terms {

@@ -9,7 +9,7 @@ use super::rule::Rule;
 use super::template::{NewName, Template};
 use crate::auth::{Caller, ClaimName, Selection};
 use crate::base::problem::{Code, Problem};
-use crate::names::{ContentType, FORM_VARIABLE, Metadata, Method, ObjectKey};
+use crate::names::{FORM_VARIABLE, Metadata, Method, ObjectKey};
 
 /// In the order tried. The later a rule fails, the closer it came.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -105,11 +105,8 @@ impl<'a> Trial<'a> {
                 request.content_type.is_none_or(|served_as| !served_as.can_run())
             }
             Check::ContentType => {
-                let listed = |given: &ContentType<'_>| {
-                    rule.content_types.iter().any(|entry| entry.matches(given))
-                };
                 rule.content_types.is_empty()
-                    || rule.content_type(request).as_ref().is_some_and(listed)
+                    || rule.content_type(request).is_some_and(|given| rule.lists_type(&given))
             }
             Check::Size => match request.content_length {
                 Some(length) => self.sizes().contains(&length),
@@ -161,7 +158,8 @@ impl<'a> Trial<'a> {
             (Some(_), Target::Listing(prefix)) => 32 + prefix.as_str().len(),
             (Some(_), Target::Bucket) => 32,
         };
-        1 + prefixes + of_grants + rule.content_types.len() + 8 * rule.headers.len()
+        let types = rule.content_types.len() * (1 + request.inferred_types.len());
+        1 + prefixes + of_grants + types + 8 * rule.headers.len()
     }
 
     pub fn reaches_staging(&self) -> bool {

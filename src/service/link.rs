@@ -202,7 +202,7 @@ async fn follow(
         target: Target::Key(key),
         expires_in: None,
         content_type: None,
-        guessed_type: None,
+        inferred_types: Vec::new(),
         content_length: None,
         options: Options { disposition, ..Options::default() },
         terms: Terms { max_ttl: link.expires - now, ..Terms::NONE },

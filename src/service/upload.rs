@@ -85,7 +85,7 @@ pub fn request_of<'u>(call: &Call<'_>, upload: &'u Upload) -> Result<Request<'u>
         },
         expires_in: None,
         content_type: upload.content_type.as_deref().map(ContentType::new).transpose()?,
-        guessed_type: None,
+        inferred_types: Vec::new(),
         content_length: exact_size(upload),
         options: Options { metadata, ..Options::default() },
         terms: Terms::NONE,

@@ -51,6 +51,42 @@ async fn an_empty_type_comes_from_the_extension_where_the_rule_needs_one() {
 }
 
 #[tokio::test]
+async fn an_unknown_type_comes_from_the_extension_unless_the_rule_allows_it_as_it_is() {
+    const UNKNOWN: &str = "application/octet-stream";
+    for (filename, given, allowed, signed) in [
+        ("a.heic", UNKNOWN, "image/*", Some("image/heic")),
+        ("a.heic", "Application/Octet-Stream", "image/*", Some("image/heic")),
+        ("a.heic", UNKNOWN, "*/*", Some(UNKNOWN)),
+        ("a.svg", UNKNOWN, "image/*", None),
+        ("a.unheard", UNKNOWN, "image/*", None),
+        ("a.heic", "text/plain", "image/*", None),
+        ("a.unheard", "", "*/*", Some(UNKNOWN)),
+        ("a.unheard", "", "image/*", None),
+        ("a.html", "", "*/*", None),
+        ("a.amr", "", "audio/amr", Some("audio/amr")),
+        ("a.amr", "", "*/*", Some("audio/amr")),
+        ("a.DCM", "", "application/dicom", Some("application/dicom")),
+        ("a.dcm", "", "*/*", Some("application/dicom")),
+        ("a.3mf", "", "model/3mf", Some("model/3mf")),
+        ("a.3mf", "", "*/*", Some("model/3mf")),
+        ("a.pages", "", "application/vnd.apple.pages", Some("application/vnd.apple.pages")),
+        ("a.pages", "", "*/*", Some("application/vnd.apple.pages")),
+        ("a.dxf", "", "image/vnd.dxf", Some("image/vnd.dxf")),
+    ] {
+        let rule = format!("methods = ['PUT']\ncontent_types = ['{allowed}']");
+        let service = Service::new(&own_files(&rule)).await;
+        let request = json!({ "method": "PUT", "filename": filename, "content_type": given });
+        let answer = service.presign(request).await;
+        let outcome = if signed.is_some() { "allow" } else { "content_type_not_allowed" };
+        assert_eq!(
+            (answer.outcome(), answer.json["headers"]["content-type"].as_str()),
+            (outcome, signed),
+            "{filename} as {given:?} under {allowed}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn a_download_is_served_as_any_type_that_cannot_carry_script() {
     let service =
         Service::new(&own_files("methods = ['GET']\ncontent_types = ['text/html']")).await;

@@ -7,7 +7,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use super::lenient::{Text, Whole};
 use crate::base::problem::{Code, Problem};
 use crate::names::{
-    ContentType, Disposition, Filename, KeyPrefix, Metadata, ObjectKey, has_control,
+    ContentType, Disposition, Filename, KeyPrefix, Metadata, ObjectKey, has_control, types_of_file,
 };
 use crate::policy::{Method, Target};
 
@@ -50,12 +50,21 @@ pub fn content_type<'a>(text: &'a Option<Text<'_>>) -> Result<Option<ContentType
     filled(text).map(ContentType::new).transpose()
 }
 
-pub fn guessed_type<'a>(given: &Option<Text<'_>>, target: &Target<'_>) -> Option<ContentType<'a>> {
-    match (given.as_deref()?, target) {
-        ("", Target::Key(key)) => ContentType::of_file(key.as_str()),
-        ("", Target::NewKey { filename, .. }) => ContentType::of_file(filename.as_str()),
-        _ => None,
+/// The types that an upload may get from its name, if the client did not know its type. Browsers say
+/// that with an empty type, and upload libraries with `application/octet-stream`.
+pub fn inferred_types<'a>(given: &Option<Text<'_>>, target: &Target<'_>) -> Vec<ContentType<'a>> {
+    let is_unknown = |text: &str| {
+        text.is_empty() || ContentType::new(text).is_ok_and(|given| given.is_unknown())
+    };
+    if !given.as_deref().is_some_and(is_unknown) {
+        return Vec::new();
     }
+    let types = match target {
+        Target::Key(key) => types_of_file(key.as_str()),
+        Target::NewKey { filename, .. } => types_of_file(filename.as_str()),
+        _ => Vec::new(),
+    };
+    if types.is_empty() { vec![ContentType::UNKNOWN] } else { types }
 }
 
 pub fn metadata(method: Method, map: &Option<MetadataMap<'_>>) -> Result<Metadata, Problem> {

@@ -50,7 +50,7 @@ impl LinkRequest<'_> {
             target,
             expires_in: fields::expires_in(self.expires_in)?,
             content_type: None,
-            guessed_type: None,
+            inferred_types: Vec::new(),
             content_length: None,
             options: Options { is_link: true, disposition, ..Options::default() },
             terms: Terms::NONE,

@@ -27,7 +27,8 @@ pub struct StartRequest<'a> {
     prefix: Option<Text<'a>>,
     /// The exact size in bytes, 1 or more.
     content_length: Whole,
-    /// Required when the rule lists types; if empty, the name's extension then supplies it.
+    /// Required when the rule lists types; if it is empty or `application/octet-stream`, the name's
+    /// extension may then supply it.
     content_type: Option<Text<'a>>,
     /// Becomes `x-amz-meta-*`. At most 1,984 bytes in all.
     metadata: Option<MetadataMap<'a>>,
@@ -40,7 +41,7 @@ impl StartRequest<'_> {
         Ok(Request {
             bucket: self.bucket.as_deref(),
             method: Method::Multipart,
-            guessed_type: fields::guessed_type(&self.content_type, &target),
+            inferred_types: fields::inferred_types(&self.content_type, &target),
             target,
             expires_in: None,
             content_type: fields::content_type(&self.content_type)?,

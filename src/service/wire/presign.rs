@@ -29,8 +29,8 @@ pub struct PresignRequest<'a> {
     pub prefix: Option<Text<'a>>,
     /// The URL's lifetime in seconds. The rule supplies the default.
     expires_in: Option<Whole>,
-    /// PUT, POST: signed when given. Required when the rule lists types; if empty, the name's
-    /// extension then supplies it. GET: the type to serve the object as.
+    /// PUT, POST: signed when given. Required when the rule lists types; if it is empty or
+    /// `application/octet-stream`, the name's extension may then supply it. GET: the type to serve the object as.
     content_type: Option<Text<'a>>,
     /// PUT, POST: the exact size in bytes. Required for PUT when the rule limits sizes.
     content_length: Option<Whole>,
@@ -100,10 +100,10 @@ impl PresignRequest<'_> {
         let request = Request {
             bucket: self.bucket.as_deref(),
             method,
-            guessed_type: if method.is_upload() {
-                fields::guessed_type(&self.content_type, &target)
+            inferred_types: if method.is_upload() {
+                fields::inferred_types(&self.content_type, &target)
             } else {
-                None
+                Vec::new()
             },
             target,
             expires_in: fields::expires_in(self.expires_in)?,
