@@ -14,7 +14,7 @@ use crate::auth::Caller;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::config::Config;
-use crate::service::audit::Decision;
+use crate::service::audit::{Decision, Outcome};
 use crate::service::{Call, Operation};
 
 pub async fn respond(
@@ -40,12 +40,15 @@ async fn answer(
     body: &mut Body,
 ) -> Result<Bytes, Problem> {
     let (config, lasting) = (app.config(), app.lasting());
-    lasting.audit.keeps_up().inspect_err(|problem| lasting.metrics.decided(Some(problem.code)))?;
+    lasting
+        .audit
+        .keeps_up()
+        .inspect_err(|problem| lasting.metrics.decided(Outcome::Refused(problem.code)))?;
     let id = reply::request_id(headers);
 
     // Before the body is read, so that a stranger cannot make the service hold one.
     let caller = authenticate(&config, headers).await.inspect_err(|problem| {
-        lasting.record(id, None, &Decision::default(), Some(problem.code))
+        lasting.record(id, None, &Decision::default(), Outcome::Refused(problem.code))
     })?;
     let mut call = Call::new(&config.service, lasting, &caller, id, operation);
     let result = async {
@@ -55,9 +58,6 @@ async fn answer(
         operation.perform(&mut call, &body).await
     };
     let result = result.await;
-    if result.is_err() {
-        Box::pin(call.refund_uploads()).await;
-    }
     call.finish(result)
 }
 

@@ -12,6 +12,7 @@ use tokio::sync::{Semaphore, watch};
 
 use super::{App, connection};
 use crate::base::problem::Code;
+use crate::service::audit::Outcome;
 
 /// How many connections past the limit may be waiting to hear that they are refused.
 const MAX_REFUSALS: usize = 256;
@@ -66,7 +67,7 @@ pub async fn serve(
                 open.dec();
             });
         } else if let Ok(turn) = Arc::clone(&refusals).try_acquire_owned() {
-            app.lasting().metrics.decided(Some(Code::Overloaded));
+            app.lasting().metrics.decided(Outcome::Refused(Code::Overloaded));
             tokio::spawn(async move {
                 let problem = Code::Overloaded.because("too many connections are open; try again");
                 connection::close(stream, Some(problem)).await;

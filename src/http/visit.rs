@@ -13,12 +13,16 @@ use axum::response::Response;
 use super::{App, reply};
 use crate::base::problem::Problem;
 use crate::names::Method;
+use crate::service::audit::Outcome;
 use crate::service::link::{self, Visit, Visitor};
 
 /// No answer may be cached, so that a link which is taken back ends at once.
 pub async fn respond(State(app): State<App>, request: Request) -> Result<Response, Problem> {
     let (started, config, lasting) = (Instant::now(), app.config(), app.lasting());
-    lasting.audit.keeps_up().inspect_err(|problem| lasting.metrics.decided(Some(problem.code)))?;
+    lasting
+        .audit
+        .keeps_up()
+        .inspect_err(|problem| lasting.metrics.decided(Outcome::Refused(problem.code)))?;
     let (head, _) = request.into_parts();
     let method = if head.method == axum::http::Method::HEAD { Method::Head } else { Method::Get };
     let path = head.uri.path().strip_prefix("/l/").unwrap_or_default();

@@ -113,8 +113,13 @@ impl Memory {
             .map_err(|error| io::Error::from(error).downcast().unwrap_or_else(Problem::internal))
     }
 
+    /// Gives back `bytes` that were reserved before.
+    pub fn release(&mut self, bytes: usize) {
+        self.0.shrink_to(self.0.amount.saturating_sub(bytes));
+    }
+
     /// Gives back all but what `answer` takes, and that once the client has taken it.
-    pub fn keep_for(mut self, answer: Vec<u8>) -> Bytes {
+    pub fn keep_for(&mut self, answer: Vec<u8>) -> Bytes {
         struct Held(Vec<u8>, #[expect(dead_code, reason = "held until dropped")] Memory);
         impl AsRef<[u8]> for Held {
             fn as_ref(&self) -> &[u8] {
@@ -122,7 +127,8 @@ impl Memory {
             }
         }
         self.0.shrink_to(answer.capacity());
-        Bytes::from_owner(Held(answer, self))
+        let empty = Self(Reservation::new(&self.0.pool, &self.0.caller));
+        Bytes::from_owner(Held(answer, std::mem::replace(self, empty)))
     }
 }
 

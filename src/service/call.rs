@@ -5,9 +5,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use serde::Serialize;
 
-use super::audit::{Audit, Decision, Line};
+use super::audit::{Audit, Decision, Line, Outcome};
 use super::budget::{Budget, Memory, Turn};
-use super::limits::Charge;
+use super::limits::{Charge, Cost};
 use super::metrics::Metrics;
 use super::{MAX_BATCH, Operation, Service};
 use crate::auth::Caller;
@@ -29,18 +29,15 @@ impl Lasting {
         request_id: &str,
         caller: Option<(Option<&str>, &str)>,
         decision: &Decision,
-        refusal: Option<Code>,
+        outcome: Outcome,
     ) {
         if self.audit.enabled {
-            let (time, outcome) = (
-                &clock::with_milliseconds(clock::since_epoch()),
-                refusal.map_or("allow", Code::name),
-            );
+            let time = &clock::with_milliseconds(clock::since_epoch());
             let (issuer, subject) =
                 (caller.and_then(|(issuer, _)| issuer), caller.map(|(_, subject)| subject));
             self.audit.append(Line { time, request_id, issuer, subject, decision, outcome }.text());
         }
-        self.metrics.decided(refusal);
+        self.metrics.decided(outcome);
     }
 }
 
@@ -57,8 +54,9 @@ pub struct Call<'a> {
     turn: Option<Turn>,
     /// The decision under way, filled in as the call learns of it.
     pub(super) decision: Decision,
-    /// The outcomes of a batch's requests; `None` for a grant.
-    outcomes: Option<Vec<Option<Code>>>,
+    /// The outcomes of a batch's requests.
+    outcomes: Option<Vec<Outcome>>,
+    is_recorded: bool,
     charges: Vec<Charge>,
     lines: Vec<u8>,
     answer: Vec<u8>,
@@ -83,6 +81,7 @@ impl<'a> Call<'a> {
             turn: None,
             decision: operation.decision(),
             outcomes: None,
+            is_recorded: false,
             charges: Vec::new(),
             lines: Vec::new(),
             answer: Vec::new(),
@@ -109,19 +108,29 @@ impl<'a> Call<'a> {
         Ok(())
     }
 
-    pub(super) async fn charge_upload(&mut self, charge: Option<Charge>) -> Result<(), Problem> {
-        if let Some(charge) = charge {
-            Box::pin(self.service.limits.charge_bytes(charge, &self.lasting.metrics)).await?;
-            self.charges.push(charge);
-        }
-        Ok(())
+    /// Charges each of the uploads among `grants` to its allowance, if it has one. The results are in
+    /// the order of `grants`. Pass a charge to [`Self::hold`] once its upload is in the answer.
+    pub(super) async fn charge_uploads(
+        &self,
+        grants: &[&Grant<'_>],
+    ) -> Result<Vec<Result<Option<Charge>, Problem>>, Problem> {
+        let cost_of = |grant: &&Grant<'_>| Cost::of_upload(self.caller.id(), grant);
+        let costs: Vec<_> = grants.iter().map(cost_of).collect();
+        let due: Vec<_> = costs.iter().flatten().copied().collect();
+        let charges = self.service.limits.charge_uploads(&due, &self.lasting.metrics).await?;
+        let mut charges = charges.into_iter();
+        Ok(costs.iter().map(|cost| cost.and_then(|_| charges.next()).transpose()).collect())
     }
 
-    /// For a call that fails, and so hands out none of what it was charged for.
-    pub async fn refund_uploads(&mut self) {
-        for charge in self.charges.drain(..) {
-            self.service.limits.refund(charge, &self.lasting.metrics).await;
-        }
+    /// [`Self::charge_uploads`] for a single request.
+    pub(super) async fn charge_upload(&self, grant: &Grant<'_>) -> Result<Option<Charge>, Problem> {
+        let Some(cost) = Cost::of_upload(self.caller.id(), grant) else { return Ok(None) };
+        self.service.limits.charge_uploads(&[cost], &self.lasting.metrics).await?.pop().transpose()
+    }
+
+    /// Makes `charge` final if the call succeeds. Otherwise it is refunded.
+    pub(super) fn hold(&mut self, charge: Option<Charge>) {
+        self.charges.extend(charge);
     }
 
     pub(super) fn take_turn(&mut self) -> Result<Turn, Problem> {
@@ -183,14 +192,14 @@ impl<'a> Call<'a> {
         self.outcomes = Some(Vec::new());
     }
 
-    pub(super) fn record_request(&mut self, refusal: Option<Code>) -> Result<(), Problem> {
-        self.outcomes.get_or_insert_default().push(refusal);
-        let line = self.line(refusal);
+    pub(super) fn record_request(&mut self, outcome: Outcome) -> Result<(), Problem> {
+        self.outcomes.get_or_insert_default().push(outcome);
+        let line = self.line(outcome);
         self.memory.append(&mut self.lines, &line)
     }
 
     /// The audit line of the decision under way, which this ends.
-    fn line(&mut self, refusal: Option<Code>) -> Vec<u8> {
+    fn line(&mut self, outcome: Outcome) -> Vec<u8> {
         let decision = &std::mem::take(&mut self.decision);
         if !self.lasting.audit.enabled {
             return Vec::new();
@@ -201,29 +210,45 @@ impl<'a> Call<'a> {
             issuer: self.caller.issuer(),
             subject: Some(self.caller.subject()),
             decision,
-            outcome: refusal.map_or("allow", Code::name),
+            outcome,
         };
         line.text()
     }
 
     /// Records the call, and gives its answer.
     pub fn finish(mut self, result: Result<(), Problem>) -> Result<Bytes, Problem> {
-        let (metrics, refusal) =
-            (&self.lasting.metrics, result.as_ref().err().map(|problem| problem.code));
-        match self.outcomes.take() {
-            Some(outcomes) if result.is_ok() => {
-                outcomes.into_iter().for_each(|outcome| metrics.decided(outcome))
+        self.record(Outcome::of(&result));
+        result?;
+        self.charges.drain(..).for_each(Charge::keep);
+        Ok(self.memory.keep_for(std::mem::take(&mut self.answer)))
+    }
+
+    fn record(&mut self, outcome: Outcome) {
+        self.is_recorded = true;
+        let metrics = &self.lasting.metrics;
+        let lines = match self.outcomes.take() {
+            Some(outcomes) if outcome == Outcome::Allowed => {
+                outcomes.into_iter().for_each(|outcome| metrics.decided(outcome));
+                std::mem::take(&mut self.lines)
             }
             batch => {
                 // Of a batch that fails as a whole, nothing is handed out.
                 if batch.is_some() {
                     self.decision = Decision::default();
                 }
-                self.lines = self.line(refusal);
-                metrics.decided(refusal);
+                metrics.decided(outcome);
+                self.line(outcome)
             }
+        };
+        self.lasting.audit.append(lines);
+    }
+}
+
+impl Drop for Call<'_> {
+    /// A call is dropped unfinished when its client hangs up.
+    fn drop(&mut self) {
+        if !self.is_recorded {
+            self.record(Outcome::Cancelled);
         }
-        self.lasting.audit.append(self.lines);
-        result.map(|()| self.memory.keep_for(self.answer))
     }
 }

@@ -8,7 +8,7 @@ use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
 use super::Service;
-use super::audit::Decision;
+use super::audit::{Decision, Outcome};
 use super::call::{Call, Lasting};
 use super::seal::Sealer;
 use super::sign::{self, Validity};
@@ -163,12 +163,7 @@ pub async fn visit(
             .because("the link is not one of this service's, or its secret was withdrawn")),
     };
     let caller = opened.as_ref().map(|(link, _)| (link.issuer.as_deref(), link.subject.as_str()));
-    lasting.record(
-        request_id,
-        caller,
-        &decision,
-        result.as_ref().err().map(|problem| problem.code),
-    );
+    lasting.record(request_id, caller, &decision, Outcome::of(&result));
     result
 }
 

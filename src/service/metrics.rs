@@ -9,7 +9,7 @@ use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
 use super::Service;
-use super::audit::Audit;
+use super::audit::{Audit, Outcome};
 use crate::base::log;
 use crate::base::problem::Code;
 
@@ -17,6 +17,7 @@ type Labelled<M> = Family<[(&'static str, String); 1], M>;
 
 pub struct Metrics {
     allowed: Counter,
+    cancelled: Counter,
     /// By `Code`.
     refused: Vec<Counter>,
     decisions: Labelled<Counter>,
@@ -32,7 +33,8 @@ impl Default for Metrics {
         let outcome = |name: &str| decisions.get_or_create_owned(&[("outcome", name.to_owned())]);
         let seconds = [2.5e-5, 1e-4, 2.5e-4, 1e-3, 2.5e-3, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0];
         let metrics = Self {
-            allowed: outcome("allow"),
+            allowed: outcome(Outcome::Allowed.name()),
+            cancelled: outcome(Outcome::Cancelled.name()),
             refused: Code::ALL.iter().map(|code| outcome(code.name())).collect(),
             decisions,
             latency: Histogram::new(seconds),
@@ -49,8 +51,13 @@ impl Default for Metrics {
 }
 
 impl Metrics {
-    pub fn decided(&self, refusal: Option<Code>) {
-        refusal.map_or(&self.allowed, |code| &self.refused[code as usize]).inc();
+    pub fn decided(&self, outcome: Outcome) {
+        let counter = match outcome {
+            Outcome::Allowed => &self.allowed,
+            Outcome::Refused(code) => &self.refused[code as usize],
+            Outcome::Cancelled => &self.cancelled,
+        };
+        counter.inc();
     }
 
     pub fn took(&self, time: Duration) {

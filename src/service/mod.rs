@@ -1,6 +1,7 @@
 //! The use cases. Each reads the same way: validate, authorize, sign.
 
 pub mod audit;
+mod batch;
 pub mod budget;
 mod call;
 mod confirm;
@@ -67,7 +68,7 @@ impl Operation {
         // All but the usual request are boxed, so that its future stays small.
         match self {
             Self::Presign => presign::one(call, body).await,
-            Self::Batch => Box::pin(presign::batch(call, body)).await,
+            Self::Batch => Box::pin(batch::sign(call, body)).await,
             Self::Link => link::create(call, body),
             Self::Multipart(step) => {
                 let turn = call.take_turn()?;

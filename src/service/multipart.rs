@@ -4,7 +4,6 @@
 use super::call::Call;
 use super::confirm;
 use super::handle::Upload;
-use super::limits::Charge;
 use super::sign::{self, Validity};
 use super::upload::{
     self, authorize_again, gone, key_taken, moved, object, request_of, store_error,
@@ -58,7 +57,8 @@ async fn start(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
     call.decision.key = asked.key.as_deref().map(Into::into);
     let request = asked.validate()?;
     let grant = call.authorize(&request)?;
-    call.charge_upload(Charge::for_upload(call.caller.id(), &grant)).await?;
+    let charge = call.charge_upload(&grant).await?;
+    call.hold(charge);
 
     let mut upload = upload::begin(&grant, call.now());
     let mut headers = sign::first_headers(&grant);

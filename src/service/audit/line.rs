@@ -4,6 +4,7 @@ use compact_str::CompactString;
 
 use crate::base::clock::Timestamp;
 use crate::base::json::Object;
+use crate::base::problem::{Code, Problem};
 use crate::base::text::truncate;
 
 /// What a decision was about, as far as that is known.
@@ -33,13 +34,39 @@ impl From<&str> for Text {
     }
 }
 
+/// How a request ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Allowed,
+    Refused(Code),
+    /// The client hung up before there was an answer, so nothing was handed out.
+    Cancelled,
+}
+
+impl Outcome {
+    pub fn of<T>(result: &Result<T, Problem>) -> Self {
+        match result {
+            Ok(_) => Self::Allowed,
+            Err(problem) => Self::Refused(problem.code),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Allowed => "allow",
+            Self::Refused(code) => code.name(),
+            Self::Cancelled => "cancelled",
+        }
+    }
+}
+
 pub struct Line<'a> {
     pub time: &'a str,
     pub request_id: &'a str,
     pub issuer: Option<&'a str>,
     pub subject: Option<&'a str>,
     pub decision: &'a Decision,
-    pub outcome: &'static str,
+    pub outcome: Outcome,
 }
 
 impl Line<'_> {
@@ -63,7 +90,7 @@ impl Line<'_> {
         decision.max_content_length.inspect(|bytes| json.value("max_content_length", bytes));
         json.text_if_any("content_type", text(&decision.content_type));
         json.text("expires_at", decision.expires_at.map(Timestamp::text).as_deref());
-        json.word("outcome", self.outcome);
+        json.word("outcome", self.outcome.name());
         let mut line = json.end();
         line.push(b'\n');
         line

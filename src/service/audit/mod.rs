@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
-pub use line::{Decision, Line};
+pub use line::{Decision, Line, Outcome};
 use parking_lot::{Condvar, Mutex};
 use sink::Output;
 pub use sink::Sink;

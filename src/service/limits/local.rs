@@ -1,12 +1,13 @@
 //! This replica's own counts.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 use tokio::time::Instant;
 
-use super::Charge;
+use super::cost::Cost;
 
 /// Past this, the least active callers are forgotten and start afresh.
 const MAX_CALLERS: usize = 100_000;
@@ -24,21 +25,46 @@ impl Default for Local {
     }
 }
 
+impl Count {
+    fn drain(&mut self, per_second: f64) {
+        let now = Instant::now();
+        let drained = (now - self.as_of).as_secs_f64() * per_second;
+        *self = Self { spent: (self.spent - drained).max(0.0), as_of: now };
+    }
+}
+
 impl Local {
-    /// On refusal, how many units are lacking.
-    pub(super) fn charge(&self, charge: Charge) -> Result<(), f64> {
-        let fresh = || Arc::new(Mutex::new(Count { spent: 0.0, as_of: Instant::now() }));
-        let Ok(count) = self
-            .0
-            .get_or_insert_with(&charge.account, || Ok::<_, std::convert::Infallible>(fresh()));
-        let (mut count, now) = (count.lock(), Instant::now());
-        let drained = (now - count.as_of).as_secs_f64() * charge.per_second;
-        let spent = ((count.spent - drained).max(0.0) + charge.units).max(0.0);
-        if charge.units > 0.0 && spent > charge.burst {
-            return Err(spent - charge.burst);
-        }
-        *count = Count { spent, as_of: now };
-        Ok(())
+    /// Fails with the number of units that are lacking, if the count would pass its limit.
+    pub(super) fn add_if_it_fits(&self, cost: Cost) -> Result<(), f64> {
+        self.with_count(&cost, |spent| {
+            let lacking = *spent + cost.units - cost.burst;
+            if cost.units > 0.0 && lacking > 0.0 {
+                return Err(lacking);
+            }
+            *spent += cost.units;
+            Ok(())
+        })
+    }
+
+    /// Adds a refund, or a cost that Redis has accepted.
+    pub(super) fn add(&self, cost: Cost) {
+        self.with_count(&cost, |spent| *spent = (*spent + cost.units).max(0.0));
+    }
+
+    /// The present value of the count that `cost` belongs to.
+    pub(super) fn spent(&self, cost: &Cost) -> f64 {
+        self.with_count(cost, |spent| *spent)
+    }
+
+    fn with_count<T>(&self, cost: &Cost, work: impl FnOnce(&mut f64) -> T) -> T {
+        let fresh = || {
+            let count = Count { spent: 0.0, as_of: Instant::now() };
+            Ok::<_, Infallible>(Arc::new(Mutex::new(count)))
+        };
+        let Ok(count) = self.0.get_or_insert_with(&cost.account, fresh);
+        let mut count = count.lock();
+        count.drain(cost.per_second);
+        work(&mut count.spent)
     }
 }
 
@@ -48,28 +74,28 @@ mod tests {
 
     use super::*;
 
-    fn one(account: [u8; 16]) -> Charge {
-        Charge { unit: super::super::Unit::Urls, account, units: 1.0, per_second: 1.0, burst: 3.0 }
+    fn one(account: [u8; 16]) -> Cost {
+        Cost::of_urls(&account, 1, super::super::Rate { per_minute: 60, burst: 3 })
     }
 
     #[tokio::test(start_paused = true)]
     async fn a_burst_is_spent_and_refills_at_the_rate() {
         let local = Local::default();
         for _ in 0..3 {
-            assert_eq!(local.charge(one([1; 16])), Ok(()));
+            assert_eq!(local.add_if_it_fits(one([1; 16])), Ok(()));
         }
-        assert_eq!(local.charge(one([1; 16])), Err(1.0));
-        assert_eq!(local.charge(one([2; 16])), Ok(()));
+        assert_eq!(local.add_if_it_fits(one([1; 16])), Err(1.0));
+        assert_eq!(local.add_if_it_fits(one([2; 16])), Ok(()));
         tokio::time::advance(Duration::from_secs(1)).await;
-        assert_eq!(local.charge(one([1; 16])), Ok(()));
-        assert!(local.charge(one([1; 16])).is_err());
+        assert_eq!(local.add_if_it_fits(one([1; 16])), Ok(()));
+        assert!(local.add_if_it_fits(one([1; 16])).is_err());
     }
 
     #[test]
     fn the_number_of_callers_kept_is_bounded() {
         let local = Local::default();
         for caller in 0..MAX_CALLERS as u128 + 20_000 {
-            local.charge(one(caller.to_le_bytes())).unwrap();
+            local.add_if_it_fits(one(caller.to_le_bytes())).unwrap();
         }
         assert!(local.0.len() <= MAX_CALLERS);
     }

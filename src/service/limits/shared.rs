@@ -3,28 +3,40 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use prometheus_client::metrics::counter::Counter;
 use redis::aio::MultiplexedConnection;
 use redis::{Client, RedisError, RedisResult, Script};
 use tokio::time::Instant;
 
-use super::{Charge, Unit};
+use super::cost::{Cost, Unit};
 use crate::base::text::truncate;
-use crate::service::metrics::Metrics;
 
 const TIMEOUT: Duration = Duration::from_millis(500);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
-/// A key holds the count and its time, by the server's clock, so that the replicas' clocks do not
-/// matter. The arguments are those of a [`Charge`]. Returns how many units are lacking.
-const CHARGE: &str = r"
+/// Adds costs to their counts, one after another, and returns how many units each one lacked.
+///
+/// A key holds a count and its time. The time is the server's, so the replicas' clocks do not matter.
+/// Each key has four arguments: the three numbers of its [`Cost`], and the least that the count can be.
+const ADD: &str = r"
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
-local spent, as_of = string.match(redis.call('GET', KEYS[1]) or '0 0', '(%S+) (%S+)')
-spent = math.max(math.max(spent - math.max(now - as_of, 0) * ARGV[2], 0) + ARGV[1], 0)
-if tonumber(ARGV[1]) > 0 and spent > tonumber(ARGV[3]) then return tostring(spent - ARGV[3]) end
-local keep = string.format('%.0f', math.ceil(spent / ARGV[2] * 1000) + 1)
-redis.call('SET', KEYS[1], string.format('%.17g %.6f', spent, now), 'PX', keep)
-return '0'";
+local lacking = {}
+for index, key in ipairs(KEYS) do
+  local function argument(number) return tonumber(ARGV[4 * (index - 1) + number]) end
+  local units, per_second, burst, least = argument(1), argument(2), argument(3), argument(4)
+  local spent, as_of = string.match(redis.call('GET', key) or '0 0', '(%S+) (%S+)')
+  spent = math.max(spent - math.max(now - as_of, 0) * per_second, least)
+  if units > 0 and spent + units > burst then
+    lacking[index] = tostring(spent + units - burst)
+  else
+    lacking[index] = '0'
+    spent = math.max(spent + units, 0)
+  end
+  local keep = string.format('%.0f', math.ceil(spent / per_second * 1000) + 1)
+  redis.call('SET', key, string.format('%.17g %.6f', spent, now), 'PX', keep)
+end
+return lacking";
 
 type Connection = Arc<MultiplexedConnection>;
 
@@ -40,32 +52,30 @@ impl Shared {
     /// Connects on first use. The error never quotes `url`, which may hold a password.
     pub fn new(url: &str) -> Result<Self, &'static str> {
         let client = Client::open(url).map_err(|_| "must be a redis:// or rediss:// URL")?;
-        let script = Script::new(CHARGE);
+        let script = Script::new(ADD);
         Ok(Self { client, script, connection: None.into(), next_try: None.into() })
     }
 
-    /// `None` while Redis is down.
-    pub(super) async fn charge(
-        &self,
-        charge: Charge,
-        metrics: &Metrics,
-    ) -> Option<Result<(), f64>> {
+    /// Adds each cost that fits, and gives how many units each one lacked, or `None` while Redis is
+    /// down. Beside each cost stands what this replica has counted, to which a lower count is raised.
+    pub(super) async fn add(&self, costs: &[(Cost, f64)], failures: &Counter) -> Option<Vec<f64>> {
         match &mut *self.next_try.lock() {
             Some(next) if Instant::now() < *next => return None,
             Some(next) => *next = Instant::now() + RETRY_AFTER,
             None => {}
         }
-        let cause = match tokio::time::timeout(TIMEOUT, self.run(charge)).await {
-            Ok(Ok(lacking)) => {
+        let cause = match tokio::time::timeout(TIMEOUT, self.run(costs)).await {
+            Ok(Ok(lacking)) if lacking.len() == costs.len() => {
                 if self.next_try.lock().take().is_some() {
                     tracing::info!("Redis is back; the rate limit is shared again");
                 }
-                return Some(if lacking > 0.0 { Err(lacking) } else { Ok(()) });
+                return Some(lacking);
             }
+            Ok(Ok(_)) => "its answer has the wrong length".to_owned(),
             Ok(Err(error)) => self.describe(&error),
             Err(_) => "timed out".to_owned(),
         };
-        metrics.redis_failures.inc();
+        failures.inc();
         if let Ok(mut connection) = self.connection.try_lock() {
             *connection = None;
         }
@@ -76,11 +86,13 @@ impl Shared {
     }
 
     /// Redis closes idle connections, which is no outage: a new one is tried at once.
-    async fn run(&self, charge: Charge) -> RedisResult<f64> {
-        let unit = if charge.unit == Unit::Urls { "urls" } else { "bytes" };
-        let mut call =
-            self.script.key(format!("presignd:rate:{unit}:{}", hex::encode(charge.account)));
-        call.arg(charge.units).arg(charge.per_second).arg(charge.burst);
+    async fn run(&self, costs: &[(Cost, f64)]) -> RedisResult<Vec<f64>> {
+        let mut call = self.script.prepare_invoke();
+        for (cost, least) in costs {
+            let unit = if cost.unit == Unit::Urls { "urls" } else { "bytes" };
+            call.key(format!("presignd:rate:{unit}:{}", hex::encode(cost.account)));
+            call.arg(cost.units).arg(cost.per_second).arg(cost.burst).arg(least);
+        }
         let mut connection = self.connect(None).await?;
         match call.invoke_async(&mut (*connection).clone()).await {
             Err(error) if error.is_connection_dropped() => {
