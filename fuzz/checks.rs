@@ -197,8 +197,8 @@ pub fn origins(text: &str) {
 pub fn contents(head: &[u8]) {
     let images = [TypePattern::new("image/*")].into_iter().flatten().collect::<Vec<_>>();
     let as_image =
-        |head: &[u8]| Content::of(head).passes(ContentType::new("image/png").ok(), &images);
-    assert!(ContentType::new(&Content::of(head).name).is_ok());
+        |head: &[u8]| Content::of(head).check(ContentType::new("image/png").ok(), &images).is_ok();
+    assert!(Content::of(head).detected_type().is_none_or(|name| ContentType::new(name).is_ok()));
     let could_be_a_page = head.trim_ascii_start().starts_with(b"<")
         && head.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
     assert!(!(could_be_a_page && as_image(head)), "markup passed as an image");

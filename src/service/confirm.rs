@@ -5,7 +5,7 @@ use super::handle::{Staged, Upload};
 use super::upload::{self, authorize_again, gone, key_taken, object, request_of, store_error};
 use super::wire::{self, Completed, UploadRequest};
 use crate::base::problem::{Code, Problem};
-use crate::base::text::{borrowed, quoted};
+use crate::base::text::borrowed;
 use crate::names::TypePattern;
 use crate::policy::{Content, Grant, HEAD_BYTES, Method};
 use crate::store::staging::{Move, Outcome};
@@ -85,12 +85,10 @@ fn check(grant: &Grant<'_>, staged: &Staged, size: u64, head: &[u8]) -> Result<(
     let (content, given) = (Content::of(head), grant.content_type());
     let first_types: Vec<_> =
         staged.types.iter().filter_map(|text| TypePattern::new(text)).collect();
-    if content.passes(given, &first_types) && content.passes(given, &grant.rule().content_types) {
-        return Ok(());
+    for allowed in [&first_types, &grant.rule().content_types] {
+        if let Err(mismatch) = content.check(given, allowed) {
+            return Err(Code::ContentMismatch.because(format!("{mismatch}; it was deleted")));
+        }
     }
-    let given = quoted(given.map_or(ANY_BYTES, |given| given.as_str()));
-    Err(Code::ContentMismatch.because(format!(
-        "the file was sent as {given}, but its first bytes are those of {}; it was deleted",
-        if content.name == ANY_BYTES { "no known format" } else { &content.name }
-    )))
+    Ok(())
 }
