@@ -6,5 +6,6 @@ pub mod log;
 pub mod net;
 pub mod problem;
 pub mod refresh;
+pub mod single_flight;
 pub mod text;
 pub mod units;
