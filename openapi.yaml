@@ -30,6 +30,7 @@ paths:
               example:
                 bucket: uploads
                 content_type: image/png
+                detected_type: image/png
                 etag: '"9b2cf535f27731c974343645a3985328"'
                 key: users/alice/cat.png
                 receipt: eyJhbGciOiJIUzI1NiJ9.e30.c2VhbA
@@ -61,7 +62,7 @@ paths:
           $ref: '#/components/responses/502'
         '503':
           $ref: '#/components/responses/503'
-      summary: Check a staged upload and move it to its key; safe to repeat
+      summary: Check a staged upload and move it to its key, or complete a multipart upload; safe to repeat
   /healthz:
     get:
       operationId: health
@@ -689,6 +690,11 @@ components:
           type: string
         content_type:
           description: Staged uploads only.
+          type:
+          - string
+          - 'null'
+        detected_type:
+          description: 'Staged uploads only: the type that the file''s first bytes are of, or `null` if they do not tell.'
           type:
           - string
           - 'null'

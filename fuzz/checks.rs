@@ -14,11 +14,13 @@ use crate::names::{
     is_printable_ascii,
 };
 use crate::policy::{Content, Method, NewName, Template, Terms};
-use crate::service::handle::Upload;
 use crate::service::link::Link;
 use crate::service::seal::Sealer;
+use crate::service::uploads::Handle;
 use crate::sigv4::{Addressing, Credentials, Endpoint, Request, Signer};
+use crate::store::Stamp;
 use crate::store::keys::Fetched;
+use crate::store::staging::Claim;
 
 /// Lines: a template, two subjects, a key.
 pub fn keys(text: &str) {
@@ -120,7 +122,7 @@ pub fn urls(text: &str) {
 /// Any text as a handle, and as every string inside one.
 pub fn handles(text: &str) {
     let (sealer, caller) = (Sealer::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
-    let upload = Upload {
+    let upload = Handle {
         alias: text.into(),
         store: text.into(),
         bucket: text.into(),
@@ -135,15 +137,27 @@ pub fn handles(text: &str) {
         terms: Some(Terms::NONE),
         metadata: vec![text.into()],
         staged: None,
+        rule: Some(text.into()),
     };
     let handle = upload.seal(&sealer, &caller).unwrap_or_default();
-    assert_eq!(Upload::open(&handle, &sealer, &caller, 0).ok(), Some(upload));
-    assert!(Upload::open(text, &sealer, &[8; 16], 0).is_err());
+    assert_eq!(Handle::open(&handle, &sealer, &caller, 0).ok(), Some(upload));
+    assert!(Handle::open(text, &sealer, &[8; 16], 0).is_err());
     let (head, tail) =
         handle.split_at(text.bytes().map(usize::from).sum::<usize>() % (handle.len() + 1));
     assert!(
-        text.is_empty() || Upload::open(&[head, text, tail].concat(), &sealer, &caller, 0).is_err()
+        text.is_empty() || Handle::open(&[head, text, tail].concat(), &sealer, &caller, 0).is_err()
     );
+}
+
+/// A claim on a staged upload can name nothing but a copy beside it.
+pub fn claims(json: &[u8]) {
+    if let Some(claim) = Claim::parse(json, "incoming/00") {
+        let suffix = claim.frozen.strip_prefix("incoming/00.").unwrap_or("/");
+        assert!(!suffix.contains(['/', '\\', '?']), "a claim names another object");
+    }
+    if let Some(stamp) = Stamp::parse(&String::from_utf8_lossy(json)) {
+        assert_eq!(Stamp::parse(&stamp.to_string()), Some(stamp));
+    }
 }
 
 /// A config file, and a request's body.

@@ -88,7 +88,7 @@ pub fn try_out<T: Default>(
                 presign.validate_any()?
             }
         };
-        let verdict = match config.service.policy.judge(&caller).authorize(&request) {
+        let verdict = match config.service.policy.judge(&caller).authorize(&request, None) {
             Ok(grant) => Verdict {
                 outcome: "allow",
                 rule: Some(grant.rule().name.to_string()),

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 use crate::names::OriginPattern;
 use crate::sigv4::{Credentials, Endpoint};
 use crate::store::keys::Keys;
-use crate::store::{Addressing, Store};
+use crate::store::{Abilities, Addressing, Store, Support};
 
 pub const STORE_KEY_ID: &str = "dev";
 
@@ -37,6 +37,7 @@ impl DevSetup {
             internal_endpoint: None,
             addressing: Addressing::Path,
             guard_headers: false,
+            abilities: Abilities { copy_conditions: Support::No, ..real.abilities },
             ..real
         }
     }

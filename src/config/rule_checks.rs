@@ -34,7 +34,7 @@ pub fn check_alone(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
         table.blame("headers", "cannot hold x-amz-tagging with POST: a form has no such field");
     }
     let needs = [
-        (table.get("name").is_some(), "the rule to have a `name`, by which its links find it"),
+        (rule.is_named, "the rule to have a `name`, by which its links find it"),
         (rule.allows(Method::Get), "GET among the rule's methods"),
         (context.can_link, "`public_url` and `link_secrets` under [server]"),
     ];
@@ -77,7 +77,7 @@ fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &Contex
         );
     }
     if !rule.overwrite && !rule.makes_unique_keys() {
-        table.blame("overwrite", "may be false with `staging` only if `key_template` holds {uuid}: stores ignore the condition on a copy");
+        table.blame("overwrite", "may be false with `staging` only if `key_template` holds {uuid}: many stores ignore the condition on a copy");
     }
     if rule.prefixes.iter().any(|prefix| prefix.source().starts_with(staging)) {
         table.blame(

@@ -37,6 +37,7 @@ pub fn read(table: &Table<'_>, index: usize, store: Option<&Store>, context: &Co
             .read("name", Node::filled)
             .unwrap_or_else(|| format!("rule-{}", index + 1))
             .into(),
+        is_named: table.get("name").is_some(),
         line: table.node.line().unwrap_or_default(),
         issuers: issuers(table, context),
         when: table.get("when").map(|node| node.conditions()).unwrap_or_default(),

@@ -5,8 +5,8 @@ use zeroize::Zeroizing;
 use super::reader::{Node, Table};
 use crate::auth::{Issuer, Keys, MIN_SECRET_BYTES};
 use crate::service::link::Links;
-use crate::service::receipt::Receipts;
 use crate::service::seal::Sealer;
+use crate::service::uploads::Receipts;
 use crate::sigv4::Endpoint;
 
 #[derive(Default)]

@@ -130,5 +130,6 @@ fn abilities(table: &Table<'_>, preset: Abilities) -> Abilities {
         post: support("supports_post").unwrap_or(preset.post),
         if_none_match_on_put: if_none_match.unwrap_or(preset.if_none_match_on_put),
         if_none_match_on_complete: if_none_match.unwrap_or(preset.if_none_match_on_complete),
+        copy_conditions: support("supports_copy_conditions").unwrap_or(preset.copy_conditions),
     }
 }

@@ -21,7 +21,8 @@ use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 use super::{App, layers, reply};
 use crate::base::problem::{Code, Problem};
 use crate::config::Limits;
-use crate::service::budget::STORE_DEADLINE;
+use crate::service::budget::deadline_for_finishing;
+use crate::store::LONGEST_TRANSFER;
 
 /// The request line and headers.
 const MAX_HEAD: usize = 64 << 10;
@@ -61,7 +62,9 @@ impl Progress {
             (None, Phase::Idle) => self.since + limits.idle_timeout,
             (None, Phase::Head) => self.since + limits.header_timeout,
             (None, Phase::Handling) => {
-                self.since + limits.body_timeout + STORE_DEADLINE + Duration::from_secs(60)
+                let longest_request =
+                    limits.body_timeout + deadline_for_finishing(LONGEST_TRANSFER);
+                self.since + longest_request + Duration::from_secs(60)
             }
         };
         // No deadline that is set from now on can come sooner than this.

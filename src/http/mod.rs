@@ -46,7 +46,12 @@ impl App {
         config.service.start(None).await;
         Ok(Self(Arc::new(Shared {
             config: ArcSwap::from_pointee(config),
-            lasting: Lasting { audit, metrics: Metrics::default(), budget: Budget::default() },
+            lasting: Lasting {
+                audit,
+                metrics: Metrics::default(),
+                budget: Budget::default(),
+                finishing: Default::default(),
+            },
             draining: AtomicBool::new(false),
         })))
     }

@@ -17,12 +17,11 @@ const OPENAPI: &str = include_str!("../../openapi.yaml");
 /// `extra` is what `dev` serves beside the API.
 pub fn public(app: &App, extra: Router<App>) -> Router {
     let call = |operation| call(app.clone(), operation);
-    let call_to_the_end = |operation| call(operation).route_layer(from_fn(layers::run_to_the_end));
-    let step = |step| call_to_the_end(Operation::Multipart(step));
+    let step = |step| call(Operation::Upload(step)).route_layer(from_fn(layers::run_to_the_end));
     let routes = extra
         .route("/presign", call(Operation::Presign))
         .route("/presign/batch", call(Operation::Batch))
-        .route("/confirm", call_to_the_end(Operation::Confirm))
+        .route("/confirm", step(Step::Confirm))
         .route("/multipart", step(Step::Start))
         .route("/multipart/parts", step(Step::Parts))
         .route("/multipart/status", step(Step::Status))

@@ -15,7 +15,7 @@ pub struct Metadata(Vec<(String, String)>);
 
 impl Metadata {
     /// The most bytes where the service adds an entry of its own.
-    pub const BESIDE_NONCE: usize = MAX_BYTES - 64;
+    pub const BESIDE_STAMP: usize = MAX_BYTES - 64;
 
     pub fn new<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Self, Problem> {
         let refuse = |name: &str, fault: &str| {
@@ -67,6 +67,11 @@ impl Metadata {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
+    /// The name and the caller's own text, from one of [`Self::headers`].
+    pub fn entry_of<'h>(header: &'h str, value: &str) -> Option<(&'h str, String)> {
+        Some((header.strip_prefix(HEADER_PREFIX)?, callers_text(value)?))
+    }
+
     /// Whether a store could take `header` for metadata.
     pub fn is_header(header: &str) -> bool {
         folded(header).take(HEADER_PREFIX.len()).eq(HEADER_PREFIX.bytes())
@@ -109,6 +114,19 @@ fn header_value(value: &str) -> String {
     words.join(" ")
 }
 
+/// Undoes [`header_value`].
+fn callers_text(value: &str) -> Option<String> {
+    if !value.starts_with("=?") {
+        return Some(value.to_owned());
+    }
+    let mut bytes = Vec::new();
+    for word in value.split(' ') {
+        let encoded = word.strip_prefix("=?UTF-8?B?")?.strip_suffix("?=")?;
+        BASE64_STANDARD.decode_vec(encoded, &mut bytes).ok()?;
+    }
+    String::from_utf8(bytes).ok()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -120,6 +138,13 @@ mod tests {
         assert_eq!(header_value(" a"), "=?UTF-8?B?IGE=?=");
         assert_eq!(header_value("=?"), "=?UTF-8?B?PT8=?=");
         assert!(header_value(&"я".repeat(100)).split(' ').all(|word| word.len() <= 75));
+    }
+
+    #[test]
+    fn the_callers_text_comes_back_from_its_header() {
+        for text in ["", "a b", " a", "=?UTF-8?B?IGE=?=", &"я a".repeat(100)] {
+            assert_eq!(callers_text(&header_value(text)).as_deref(), Some(text));
+        }
     }
 
     #[test]

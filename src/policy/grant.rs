@@ -45,6 +45,11 @@ impl<'a> Grant<'a> {
         &self.key
     }
 
+    /// Whether this is an upload whose bytes wait under the rule's staging prefix.
+    pub fn is_staged(&self) -> bool {
+        self.rule.staging.is_some() && self.request.method.is_upload()
+    }
+
     pub fn content_type(&self) -> Option<ContentType<'a>> {
         self.rule.content_type(self.request)
     }

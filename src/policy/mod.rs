@@ -3,6 +3,7 @@
 mod bucket;
 mod content;
 mod explain;
+mod first_rule;
 mod grant;
 mod link;
 pub mod lint;
@@ -14,12 +15,14 @@ mod template;
 mod trial;
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 
 use bucket::RealNames;
 pub use bucket::{Bucket, Naming};
 use compact_str::CompactString;
 pub use content::{Content, HEAD_BYTES};
 pub use explain::Explanation;
+pub use first_rule::FirstRule;
 use foldhash::HashMap;
 pub use grant::{Denial, Grant};
 pub use link::LinkOrigin;
@@ -146,8 +149,13 @@ struct Access<'a> {
 
 impl<'a> Judge<'a> {
     /// The first rule that allows the whole request grants it. Otherwise the denial is that of the
-    /// rule that got furthest; on a tie, of the first.
-    pub fn authorize<'r>(&mut self, request: &'r Request<'r>) -> Result<Grant<'r>, Denial<'r>>
+    /// rule that got furthest; on a tie, of the first. Rules are tried in the config's order, except
+    /// that those most like `first_rule` come first.
+    pub fn authorize<'r>(
+        &mut self,
+        request: &'r Request<'r>,
+        first_rule: Option<&FirstRule<'_>>,
+    ) -> Result<Grant<'r>, Denial<'r>>
     where
         'a: 'r,
     {
@@ -162,7 +170,11 @@ impl<'a> Judge<'a> {
             |problem, rule| Denial { problem, rule, real_bucket: Some(location.name.clone()) };
 
         let mut closest: Option<(Check, Trial<'r>)> = None;
-        for rule in rules {
+        let mut rules = Cow::Borrowed(&rules[..]);
+        if let Some(first_rule) = first_rule {
+            rules.to_mut().sort_by_cached_key(|rule| Reverse(first_rule.likeness(rule)));
+        }
+        for &rule in rules.iter() {
             let trial = Trial::new(bucket, rule, caller, request);
             self.cost += trial.cost();
             if self.cost > MAX_COST {

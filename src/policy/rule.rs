@@ -11,6 +11,8 @@ use crate::names::{ContentType, Metadata, Method, TypePattern};
 #[derive(Debug)]
 pub struct Rule {
     pub name: CompactString,
+    /// Whether the config gives the name. Otherwise it is `rule-N`.
+    pub is_named: bool,
     /// Where it starts in the config file.
     pub line: usize,
     /// Names of the issuers whose callers it is for.

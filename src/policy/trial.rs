@@ -296,7 +296,7 @@ impl<'a> Trial<'a> {
             Some("disposition inline is not allowed here")
         } else if rule.imposed_metadata().any(|name| options.metadata.holds(name)) {
             Some("metadata holds a name that the service sets itself")
-        } else if rule.staging.is_some() && options.metadata.bytes() > Metadata::BESIDE_NONCE {
+        } else if rule.staging.is_some() && options.metadata.bytes() > Metadata::BESIDE_STAMP {
             Some("metadata is past the limit of 1984 bytes for a staged upload")
         } else {
             None
@@ -340,12 +340,23 @@ impl<'a> Trial<'a> {
             let detail = "key holds ${filename}, which the store would expand in a form upload";
             return Err(Code::InvalidKey.because(detail));
         }
-        let is_staged = self.request.method == Method::Put && self.rule.staging.is_some();
-        if (is_staged || matches!(self.request.method, Method::Post | Method::Multipart))
+        let method = self.request.method;
+        let is_staged = method.is_upload() && self.rule.staging.is_some();
+        if (is_staged || matches!(method, Method::Post | Method::Multipart))
             && key.ends_with(['/', '\\'])
         {
             let detail = "key ends in a slash, so some stores would put the file under another key";
             return Err(Code::InvalidKey.because(detail));
+        }
+        // The store would take the bytes under their temporary key, and then refuse every confirmation.
+        let name_bytes = key.rsplit('/').next().map_or(0, str::len);
+        if let Some(limit) = self.bucket.store.provider.max_name_bytes
+            && name_bytes > limit
+            && is_staged
+        {
+            return Err(Code::InvalidKey.because(format!(
+                "the last segment of key is {name_bytes} bytes long; the limit on this store is {limit}"
+            )));
         }
         Ok(())
     }

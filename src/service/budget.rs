@@ -12,8 +12,14 @@ use tokio::sync::watch;
 use crate::auth::CallerId;
 use crate::base::problem::{Code, Problem};
 
-/// The longest that one call may wait for a store, with all its tries.
+/// The longest that one request may wait for a store, with all its tries, if no file has to be moved.
 pub const STORE_DEADLINE: Duration = Duration::from_secs(7 * 60);
+
+/// The deadline for finishing an upload whose bytes the store moves in `transfer_time`. It may move
+/// them three times: to join the parts, to freeze them and to publish them.
+pub fn deadline_for_finishing(transfer_time: Duration) -> Duration {
+    STORE_DEADLINE + 3 * transfer_time
+}
 
 pub struct Budget {
     memory: Arc<Pool>,
@@ -66,11 +72,12 @@ pub struct Turn {
 impl Turn {
     pub async fn run<T>(
         mut self,
+        deadline: Duration,
         work: impl Future<Output = Result<T, Problem>>,
     ) -> Result<T, Problem> {
         let late = || Code::StoreError.because("the store did not answer in time");
         tokio::select! {
-            result = tokio::time::timeout(STORE_DEADLINE, work) => result.unwrap_or_else(|_| Err(late())),
+            result = tokio::time::timeout(deadline, work) => result.unwrap_or_else(|_| Err(late())),
             _ = self.cut_off.wait_for(|cut_off| *cut_off) => Err(Code::Overloaded.because("the service is shutting down; try again")),
         }
     }

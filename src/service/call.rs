@@ -9,17 +9,19 @@ use super::audit::{Audit, Decision, Line, Outcome};
 use super::budget::{Budget, Memory, Turn};
 use super::limits::{Charge, Cost};
 use super::metrics::Metrics;
+use super::uploads::Finishing;
 use super::{MAX_BATCH, Operation, Service};
 use crate::auth::Caller;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
-use crate::policy::{Grant, Judge, Request};
+use crate::policy::{FirstRule, Grant, Judge, Request};
 
 /// What outlives every reload.
 pub struct Lasting {
     pub audit: Audit,
     pub metrics: Metrics,
     pub budget: Budget,
+    pub finishing: Finishing,
 }
 
 impl Lasting {
@@ -147,12 +149,24 @@ impl<'a> Call<'a> {
     where
         'a: 'r,
     {
+        self.authorize_preferring(request, None)
+    }
+
+    /// [`Self::authorize`], trying the rule that began an upload before the others.
+    pub(super) fn authorize_preferring<'r>(
+        &mut self,
+        request: &'r Request<'r>,
+        first_rule: Option<&FirstRule<'_>>,
+    ) -> Result<Grant<'r>, Problem>
+    where
+        'a: 'r,
+    {
         self.lasting.audit.keeps_up()?;
         let decision = &mut self.decision;
         decision.version_id = request.options.version_id.map(Into::into);
         decision.content_length = request.content_length;
         decision.content_type = request.content_type.map(|given| given.as_str().into());
-        let grant = self.judge.authorize(request).map_err(|denial| {
+        let grant = self.judge.authorize(request, first_rule).map_err(|denial| {
             decision.rule = denial.rule.map(|rule| rule.name.as_str().into());
             decision.real_bucket = denial.real_bucket.map(|name| name.as_str().into());
             denial.problem

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Service;
 use super::audit::{Decision, Outcome};
+use super::budget::STORE_DEADLINE;
 use super::call::{Call, Lasting};
 use super::seal::Sealer;
 use super::sign::{self, Validity};
-use super::upload::{object, store_error};
+use super::store_calls::{object, store_error};
 use super::wire::{self, LinkBody, LinkRequest};
 use crate::auth::CallerId;
 use crate::base::clock::{self, Timestamp};
@@ -225,7 +226,7 @@ async fn follow(
     // which Ceph and S3 send with neither CORS headers nor `Vary`.
     let validity = Validity::of(&grant, now)?;
     let validity = if uses_cors { validity.set_apart() } else { validity };
-    let signed = sign::request(&grant, None, &validity)?;
+    let signed = sign::request(&grant, &validity)?;
     decision.expires_at = Some(signed.expires_at);
     Ok(Visit::Redirect(signed.url))
 }
@@ -254,7 +255,7 @@ async fn relay(
         }
         Ok(None)
     };
-    Ok(lasting.budget.turn(&account)?.run(fetch).await?.map(|reply| {
+    Ok(lasting.budget.turn(&account)?.run(STORE_DEADLINE, fetch).await?.map(|reply| {
         let encoding = reply.header("content-encoding").map(Into::into);
         Visit::Playlist(memory.keep_for(reply.body), encoding)
     }))

@@ -4,24 +4,21 @@ pub mod audit;
 mod batch;
 pub mod budget;
 mod call;
-mod confirm;
-pub mod handle;
 pub mod limits;
 pub mod link;
 pub mod metrics;
-mod multipart;
 mod presign;
-pub mod receipt;
 pub mod seal;
 pub mod sign;
 mod state;
-mod upload;
+mod store_calls;
+pub mod uploads;
 pub mod wire;
 
 use audit::Decision;
 pub use call::{Call, Lasting};
-pub use multipart::Step;
 pub use state::Service;
+pub use uploads::Step;
 
 use crate::base::problem::Problem;
 use crate::policy::Method;
@@ -35,8 +32,7 @@ const MAX_REQUEST: usize = 64 << 10;
 pub enum Operation {
     Presign,
     Batch,
-    Multipart(Step),
-    Confirm,
+    Upload(Step),
     Link,
 }
 
@@ -44,12 +40,11 @@ impl Operation {
     /// What the audit line says of a call, however far it gets.
     fn decision(self) -> Decision {
         match self {
-            Self::Multipart(step) => Decision {
-                method: Some(Method::Multipart.name()),
+            Self::Upload(step) => Decision {
+                method: (step != Step::Confirm).then(|| Method::Multipart.name()),
                 step: Some(step.name()),
                 ..Decision::default()
             },
-            Self::Confirm => Decision { step: Some("confirm"), ..Decision::default() },
             Self::Link => Decision {
                 method: Some(Method::Get.name()),
                 step: Some("link"),
@@ -70,14 +65,7 @@ impl Operation {
             Self::Presign => presign::one(call, body).await,
             Self::Batch => Box::pin(batch::sign(call, body)).await,
             Self::Link => link::create(call, body),
-            Self::Multipart(step) => {
-                let turn = call.take_turn()?;
-                Box::pin(turn.run(step.take(call, body))).await
-            }
-            Self::Confirm => {
-                let turn = call.take_turn()?;
-                Box::pin(turn.run(confirm::confirm(call, body))).await
-            }
+            Self::Upload(step) => Box::pin(step.take(call, body)).await,
         }
     }
 }

@@ -2,8 +2,9 @@
 
 use super::call::Call;
 use super::limits::Charge;
+use super::sign;
+use super::uploads::AuthorizedUpload;
 use super::wire::{self, PresignRequest};
-use super::{sign, upload};
 use crate::base::problem::Problem;
 use crate::policy::{Grant, Method};
 
@@ -30,12 +31,12 @@ pub fn answer(
     charge: Option<Charge>,
 ) -> Result<(), Problem> {
     let validity = sign::Validity::of(&grant, call.now())?;
-    let is_staged = grant.rule().staging.is_some() && grant.request().method.is_upload();
-    let upload = is_staged.then(|| upload::begin(&grant, call.now()));
-    let mut signed = sign::request(&grant, upload.as_ref(), &validity)?;
-    signed.upload =
-        upload.map(|upload| upload.seal(&call.service.sealer, call.caller.id())).transpose()?;
-    call.answer_json(signed.json())?;
+    if grant.is_staged() {
+        let upload = AuthorizedUpload::begin_staged(grant, call.now())?;
+        call.answer_json(upload.sign(call, &validity)?.json())?;
+    } else {
+        call.answer_json(sign::request(&grant, &validity)?.json())?;
+    }
     call.decision.expires_at = Some(validity.end());
     call.hold(charge);
     Ok(())

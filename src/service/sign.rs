@@ -4,8 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::handle::Upload;
-use super::wire::{GrantBody, Pairs, Part};
+use super::wire::{GrantBody, Pairs};
 use crate::base::clock::{self, Timestamp};
 use crate::base::problem::Problem;
 use crate::base::text::borrowed;
@@ -14,7 +13,6 @@ use crate::policy::{Grant, Method, Target};
 use crate::sigv4;
 use crate::store::form_field;
 use crate::store::keys::Session;
-use crate::store::staging::is_encryption;
 
 pub type PairList<'a> = Vec<(&'a str, &'a str)>;
 
@@ -52,92 +50,85 @@ impl Validity {
     }
 }
 
-/// `upload` is that of a staged PUT or form, whose bytes go to a key of its own.
-pub fn request<'a>(
-    grant: &'a Grant<'_>,
-    upload: Option<&Upload>,
-    validity: &Validity,
-) -> Result<GrantBody<'a>, Problem> {
-    let (request, store) = (grant.request(), &grant.bucket().store);
-    let key = upload.map_or(grant.key(), Upload::first_key);
-    let (mut headers, mut fields, mut body) = (Vec::new(), None, None);
-    let url = match request.method {
-        Method::Post => {
-            let form = form(grant, key, validity)?;
-            fields = Some(Pairs(form.fields));
-            form.url
-        }
+/// Signs any request but a staged upload, which only its `AuthorizedUpload` can sign.
+pub fn request<'a>(grant: &'a Grant<'_>, validity: &Validity) -> Result<GrantBody<'a>, Problem> {
+    if grant.is_staged() {
+        return Err(Problem::internal("a staged upload was about to be signed for its final key"));
+    }
+    let store = &grant.bucket().store;
+    match grant.request().method {
+        Method::Post => form(grant, grant.key(), object_headers(grant), validity),
         Method::Put => {
-            headers = put_headers(grant);
-            with_length(grant, key, validity, &[], &headers, request.content_length)?
+            let mut headers = object_headers(grant);
+            headers.extend(checksum_headers(grant));
+            if !grant.terms().overwrite {
+                headers.push(("if-none-match", "*"));
+            }
+            headers.extend(store.guards(&grant.rule().headers));
+            put(grant, grant.key(), &[], headers, validity)
         }
         Method::CreateBucket => {
-            headers.extend(store.acl_guards(&[]));
-            body = store.location_constraint();
-            presign(grant, key, validity, &[], &headers)?
+            let headers = store.acl_guards(&[]);
+            let url = presign(grant, grant.key(), validity, &[], &headers)?;
+            Ok(GrantBody {
+                body: store.location_constraint(),
+                ..answer(grant, url, headers, validity)
+            })
         }
-        _ => with_query(grant, validity)?,
-    };
+        _ => Ok(answer(grant, with_query(grant, validity)?, Vec::new(), validity)),
+    }
+}
+
+fn answer<'a>(
+    grant: &'a Grant<'_>,
+    url: String,
+    headers: PairList<'a>,
+    validity: &Validity,
+) -> GrantBody<'a> {
     let expires_at = validity.end();
-    Ok(GrantBody {
-        method: request.method.http(),
+    GrantBody {
+        method: grant.request().method.http(),
         url,
         headers: Pairs(headers),
-        fields,
-        body,
+        fields: None,
+        body: None,
         bucket: &grant.bucket().alias,
         key: Some(grant.key()).filter(|key| !key.is_empty()),
         upload: None,
         expires_in: expires_at.0 - validity.now,
         expires_at,
-    })
-}
-
-pub fn part<'a>(
-    grant: &Grant<'_>,
-    validity: &Validity,
-    upload: &Upload,
-    part_number: u32,
-    md5: Option<&'a str>,
-) -> Result<Part<'a>, Problem> {
-    let (key, size) = (upload.first_key(), upload.size_of_part(part_number));
-    let mut headers = grant.bucket().store.copy_guards().to_vec();
-    headers.extend(md5.map(|md5| ("content-md5", md5)));
-    let query = [("partNumber", &*part_number.to_string()), ("uploadId", &upload.id)];
-    let url = with_length(grant, key, validity, &query, &headers, Some(size))?;
-    let (method, expires_at) = (Method::Multipart.http(), validity.end());
-    Ok(Part { part_number, size, method, url, headers: Pairs(headers), expires_at })
+    }
 }
 
 /// The headers that describe a new object, however it is uploaded.
-pub fn object_headers<'a>(grant: &Grant<'a>) -> PairList<'a> {
+pub(super) fn object_headers<'a>(grant: &Grant<'a>) -> PairList<'a> {
     let request = grant.request();
     let content_type = grant.content_type().map(|given| ("content-type", given.as_str()));
     let given = content_type.into_iter().chain(request.options.metadata.headers());
     given.chain(borrowed(&grant.rule().headers)).collect()
 }
 
-/// Those that go with the client's bytes. A staged upload gets the rest when it is confirmed.
-pub fn first_headers<'a>(grant: &Grant<'a>) -> PairList<'a> {
-    let mut headers = object_headers(grant);
-    if grant.rule().staging.is_some() {
-        headers.retain(|(name, _)| *name == "content-type" || is_encryption(name));
-    }
-    headers
+pub(super) fn checksum_headers<'a>(grant: &Grant<'a>) -> impl Iterator<Item = (&'a str, &'a str)> {
+    let options = &grant.request().options;
+    let md5 = options.content_md5.map(|md5| ("content-md5", md5));
+    let sha256 = options.checksum_sha256.map(|sha256| ("x-amz-checksum-sha256", sha256));
+    md5.into_iter().chain(sha256)
 }
 
-fn put_headers<'a>(grant: &Grant<'a>) -> PairList<'a> {
-    let (options, store) = (&grant.request().options, &grant.bucket().store);
-    let (mut headers, is_staged) = (first_headers(grant), grant.rule().staging.is_some());
-    headers.extend(options.content_md5.map(|md5| ("content-md5", md5)));
-    headers.extend(options.checksum_sha256.map(|sha256| ("x-amz-checksum-sha256", sha256)));
-    headers.extend((!grant.terms().overwrite && !is_staged).then_some(("if-none-match", "*")));
-    headers.extend(store.guards(if is_staged { &[] } else { &grant.rule().headers }));
-    headers
+/// A PUT of the whole file to `key`.
+pub(super) fn put<'a>(
+    grant: &'a Grant<'_>,
+    key: &str,
+    query: &[(&str, &str)],
+    headers: PairList<'a>,
+    validity: &Validity,
+) -> Result<GrantBody<'a>, Problem> {
+    let url = with_length(grant, key, validity, query, &headers, grant.request().content_length)?;
+    Ok(answer(grant, url, headers, validity))
 }
 
 /// Signs `length` along with `headers`. It is not handed out, as clients set that header themselves.
-fn with_length(
+pub(super) fn with_length(
     grant: &Grant<'_>,
     key: &str,
     validity: &Validity,
@@ -193,18 +184,20 @@ fn presign(
         .map_err(Problem::internal)
 }
 
-fn form(
-    grant: &Grant<'_>,
+/// A form upload to `key`, whose fields stand for `headers`.
+pub(super) fn form<'a>(
+    grant: &'a Grant<'_>,
     key: &str,
-    &Validity { ref session, start, lifetime, .. }: &Validity,
-) -> Result<sigv4::SignedForm, Problem> {
-    let mut fields = first_headers(grant);
-    for (name, _) in &mut fields {
-        *name = form_field(name);
-    }
-    let form = sigv4::Form::new(key, clock::system_time(start), Duration::from_secs(lifetime));
-    session
-        .signer
-        .sign_form(grant.location(), &form.fields(&fields).content_length_range(grant.sizes()))
-        .map_err(Problem::internal)
+    headers: PairList<'_>,
+    validity: &Validity,
+) -> Result<GrantBody<'a>, Problem> {
+    let fields: Vec<_> =
+        headers.into_iter().map(|(name, value)| (form_field(name), value)).collect();
+    let start = clock::system_time(validity.start);
+    let form = sigv4::Form::new(key, start, Duration::from_secs(validity.lifetime));
+    let form = form.fields(&fields).content_length_range(grant.sizes());
+    let signed =
+        validity.session.signer.sign_form(grant.location(), &form).map_err(Problem::internal)?;
+    let fields = Some(Pairs(signed.fields));
+    Ok(GrantBody { fields, ..answer(grant, signed.url, Vec::new(), validity) })
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::limits::Limits;
 use super::link::Links;
-use super::receipt::Receipts;
 use super::seal::Sealer;
+use super::uploads::Receipts;
 use crate::auth::Authenticator;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};

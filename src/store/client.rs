@@ -11,12 +11,12 @@ use serde::de::DeserializeOwned;
 
 use super::Store;
 use super::keys::Session;
+use super::retry::{self, Repeat, Retries};
 use crate::base::{clock, net, text};
 use crate::names::BucketName;
 use crate::sigv4::{self, Addressing, Endpoint};
 
 const MAX_ANSWER: usize = 4 << 20;
-const PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
 
 pub struct Call<'a> {
     pub method: Method,
@@ -27,15 +27,6 @@ pub struct Call<'a> {
     pub body: &'a [u8],
     pub timeout: Duration,
     pub repeat: Repeat,
-}
-
-/// When a failed call may be sent again.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Repeat {
-    Always,
-    /// Unless it is unknown whether the store acted on it.
-    IfRefused,
-    Never,
 }
 
 impl<'a> Call<'a> {
@@ -56,6 +47,8 @@ pub enum StoreError {
     Refused { status: u16, code: String },
     #[error("the store's answer was not understood: {0}")]
     Malformed(&'static str),
+    #[error("the store's credentials lack the right {0}")]
+    MissingRight(&'static str),
     #[error("there are no keys for the store")]
     NoKeys,
     #[error(transparent)]
@@ -71,17 +64,9 @@ impl StoreError {
         if let Self::Refused { status, .. } = self { Some(*status) } else { None }
     }
 
-    fn worth_another_try(&self, repeat: Repeat) -> bool {
-        let repeatable = repeat == Repeat::Always;
-        match self {
-            _ if repeat == Repeat::Never => false,
-            Self::Unreachable(_) | Self::Refused { status: 429 | 503, .. } => true,
-            Self::Interrupted(_) | Self::Refused { status: 500 | 502 | 504, .. } => repeatable,
-            Self::Refused { status: 200, code } => {
-                repeatable && matches!(&**code, "InternalError" | "SlowDown" | "ServiceUnavailable")
-            }
-            _ => false,
-        }
+    /// Whether a condition of the call, such as `If-Match`, did not hold.
+    pub fn is_failed_condition(&self) -> bool {
+        self.status() == Some(412) || self.code() == "PreconditionFailed"
     }
 }
 
@@ -145,21 +130,21 @@ impl Reply {
 }
 
 impl Store {
-    /// Makes `call`, and tries twice more where that is safe.
+    /// Makes `call`, and retries it where that is safe.
     pub async fn call(&self, bucket: &BucketName, call: &Call<'_>) -> Result<Reply, StoreError> {
         let (endpoint, bucket) = self.own_way_to(bucket);
         let http = self.http.get_or_init(|| net::client(endpoint.url(), &self.extra_roots));
         let http = http.as_ref().map_err(|cause| StoreError::Unreachable(cause.clone()))?;
-        let mut pauses = PAUSES.into_iter();
+        let mut retries = Retries::default();
         loop {
             let request = self.request(http, &bucket, call)?;
-            match (Reply::fetch(request).await.and_then(Reply::success), pauses.next()) {
-                (Err(error), Some(pause)) if error.worth_another_try(call.repeat) => {
-                    tracing::debug!(store = self.name, %error, "trying the store again");
-                    tokio::time::sleep(pause.mul_f32(rand::random_range(0.5..1.5))).await;
-                }
-                (result, _) => return result,
-            }
+            let error = match Reply::fetch(request).await.and_then(Reply::success) {
+                Ok(reply) => return Ok(reply),
+                Err(error) => error,
+            };
+            let Some(pause) = retries.after(&error, call.repeat) else { return Err(error) };
+            tracing::debug!(store = self.name, %error, "trying the store again");
+            retry::wait(pause).await;
         }
     }
 

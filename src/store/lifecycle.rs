@@ -15,6 +15,7 @@ pub struct LifecycleRule {
     prefix: String,
     filter: Filter,
     expiration: Expiration,
+    noncurrent_version_expiration: Option<IgnoredAny>,
     abort_incomplete_multipart_upload: Option<IgnoredAny>,
 }
 
@@ -45,8 +46,13 @@ impl LifecycleRule {
             && prefix.starts_with(&self.filter.prefix)
     }
 
-    pub fn clears_objects(&self, prefix: &str) -> bool {
-        self.covers(prefix) && self.expiration.days > 0
+    /// After how many days this rule deletes every object under `prefix`, if it does.
+    pub fn clears_objects_after(&self, prefix: &str) -> Option<u32> {
+        Some(self.expiration.days).filter(|days| *days > 0 && self.covers(prefix))
+    }
+
+    pub fn clears_old_versions(&self, prefix: &str) -> bool {
+        self.covers(prefix) && self.noncurrent_version_expiration.is_some()
     }
 
     pub fn clears_parts(&self, prefix: &str) -> bool {

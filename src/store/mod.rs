@@ -9,14 +9,18 @@ pub mod listing;
 pub mod multipart;
 mod object;
 mod provider;
+mod retry;
 pub mod staging;
+mod stamp;
 pub mod xml;
 
 use std::sync::OnceLock;
 
-pub use client::{Call, Repeat, Reply, StoreError};
-pub use object::{NONCE_HEADER, Object, Stored};
-pub use provider::{Abilities, Addressing, MAX_PARTS, Provider, Support};
+pub use client::{Call, Reply, StoreError};
+pub use object::{LONGEST_TRANSFER, Lookup, Object, Sample, Stored, transfer_time};
+pub use provider::{Abilities, Addressing, LifecycleFormat, MAX_PARTS, Provider, Support};
+pub use retry::Repeat;
+pub use stamp::{STAMP_HEADER, Stamp};
 
 use crate::names::BucketName;
 use crate::sigv4::{self, Endpoint};

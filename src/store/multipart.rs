@@ -6,7 +6,7 @@ use std::time::Duration;
 use reqwest::Method;
 use serde::Deserialize;
 
-use super::{Call, MAX_PARTS, Object, Repeat, StoreError, xml};
+use super::{Call, MAX_PARTS, Object, Repeat, StoreError, transfer_time, xml};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]
@@ -86,6 +86,7 @@ impl Object<'_> {
             #[serde(rename = "ETag", default)]
             etag: String,
         }
+        let size = parts.iter().map(|part| part.size).sum();
         let parts = parts.iter().map(|part| {
             let number = xml::element("PartNumber", &part.part_number.to_string());
             format!("<Part>{number}{}</Part>", xml::element("ETag", &part.etag))
@@ -97,7 +98,7 @@ impl Object<'_> {
             headers: &headers[..if only_if_new { 2 } else { 1 }],
             body: body.as_bytes(),
             // Some stores copy every byte at this step.
-            timeout: Duration::from_secs(120),
+            timeout: Duration::from_secs(120) + transfer_time(size),
             ..Call::new(Method::POST, self.key)
         };
         let reply = self.store.call(self.bucket, &call).await?;

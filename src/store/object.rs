@@ -6,15 +6,25 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use md5::{Digest, Md5};
 use reqwest::Method;
 use serde::de::IgnoredAny;
+use time::format_description::well_known::Rfc2822;
 
-use super::{Call, Repeat, Reply, Store, StoreError, xml};
+use super::{Call, Repeat, Reply, STAMP_HEADER, Store, StoreError, xml};
+use crate::base::clock;
+use crate::base::units::{GIB, MIB};
 use crate::names::BucketName;
 use crate::sigv4::canonical::push_path;
 
-/// In the metadata of an object that the service made, to tell which upload made it.
-pub const NONCE_HEADER: &str = "x-amz-meta-presignd-upload";
+/// The slowest copy inside a store that we wait for, in bytes a second.
+const SLOWEST_TRANSFER: u64 = 2 * MIB;
+/// The time for 5 GiB, which is the most that one copy takes.
+pub const LONGEST_TRANSFER: Duration = Duration::from_secs(5 * GIB / SLOWEST_TRANSFER);
 
-/// An object on a store.
+/// How much longer a call may take if the store has to move `size` bytes for it.
+pub fn transfer_time(size: u64) -> Duration {
+    Duration::from_secs(size / SLOWEST_TRANSFER).min(LONGEST_TRANSFER)
+}
+
+/// The address of an object on a store.
 #[derive(Clone, Copy)]
 pub struct Object<'a> {
     pub store: &'a Store,
@@ -22,50 +32,117 @@ pub struct Object<'a> {
     pub key: &'a str,
 }
 
+/// What a store says about an object.
+#[derive(Clone, Debug)]
 pub struct Stored {
     pub size: u64,
     /// With its quotes, which some stores leave out.
     pub etag: String,
-    pub nonce: Option<String>,
+    /// The text of its [`Stamp`](super::Stamp), if the service made it.
+    pub stamp: Option<String>,
+    /// Its version id, in a bucket that keeps versions.
+    pub version: Option<String>,
+    /// The earliest that it can have been written, in Unix seconds by our own clock.
+    pub written_after: Option<u64>,
 }
 
-/// To keys that may not list the bucket, AWS answers 403 for a missing object. Only a GET's answer has
-/// a code to tell that from keys that are refused.
-fn unless_missing(
-    result: Result<Reply, StoreError>,
-    has_code: bool,
-) -> Result<Option<Reply>, StoreError> {
-    let is_hidden = |error: &StoreError| {
-        error.status() == Some(403) && (!has_code || error.code() == "AccessDenied")
-    };
-    match result {
-        Err(error) if error.status() == Some(404) || is_hidden(&error) => Ok(None),
-        result => result.map(Some),
+/// An object with its first bytes.
+#[derive(Clone, Debug)]
+pub struct Sample {
+    pub object: Stored,
+    pub head: Vec<u8>,
+}
+
+/// The result of looking for an object.
+pub enum Lookup {
+    Found(Stored),
+    Missing,
+    /// The store answered 403. Either the credentials may not read the object, or it is missing and
+    /// they may not list the bucket, in which case AWS does not tell that it is.
+    Hidden,
+}
+
+impl Lookup {
+    pub fn found(&self) -> Option<&Stored> {
+        if let Self::Found(object) = self { Some(object) } else { None }
+    }
+}
+
+impl Stored {
+    /// `asked_at` is when the request for `reply` was sent, in Unix seconds.
+    fn new(reply: &Reply, size: Option<u64>, asked_at: u64) -> Result<Self, StoreError> {
+        // The age comes from two of the store's own times, so it holds even if its clock is wrong.
+        // Both are rounded to a second.
+        let time = |header| clock::parse(reply.header(header)?, &Rfc2822);
+        let age = time("date").zip(time("last-modified")).map(|(now, then)| now.abs_diff(then));
+        Ok(Self {
+            size: size.ok_or(StoreError::Malformed("an object's size"))?,
+            etag: format!("\"{}\"", reply.header("etag").unwrap_or_default().trim_matches('"')),
+            stamp: reply.header(STAMP_HEADER).map(Into::into),
+            version: reply.header("x-amz-version-id").filter(|id| *id != "null").map(Into::into),
+            written_after: age.map(|age| asked_at.saturating_sub(age + 1)),
+        })
     }
 }
 
 impl Object<'_> {
-    pub async fn head(&self) -> Result<Option<Stored>, StoreError> {
-        let head = self.store.call(self.bucket, &Call::new(Method::HEAD, self.key)).await;
-        let Some(reply) = unless_missing(head, false)? else { return Ok(None) };
-        let size = reply.header("content-length").and_then(|length| length.parse().ok());
-        Ok(Some(Stored {
-            size: size.ok_or(StoreError::Malformed("Content-Length"))?,
-            etag: format!("\"{}\"", reply.header("etag").unwrap_or_default().trim_matches('"')),
-            nonce: reply.header(NONCE_HEADER).map(Into::into),
-        }))
+    pub async fn head(&self) -> Result<Lookup, StoreError> {
+        let asked_at = clock::now();
+        match self.store.call(self.bucket, &Call::new(Method::HEAD, self.key)).await {
+            Ok(reply) => {
+                let size = reply.header("content-length").and_then(|length| length.parse().ok());
+                Stored::new(&reply, size, asked_at).map(Lookup::Found)
+            }
+            Err(error) if error.status() == Some(404) => Ok(Lookup::Missing),
+            Err(error) if error.status() == Some(403) => Ok(Lookup::Hidden),
+            Err(error) => Err(error),
+        }
     }
 
-    /// The object, if it is there and the upload with this `nonce` made it.
-    pub async fn made_by(&self, nonce: &str) -> Result<Option<Stored>, StoreError> {
-        Ok(self.head().await?.filter(|found| found.nonce.as_deref() == Some(nonce)))
+    /// Reads the object's description and its first `bytes` in one call, so that both are of the
+    /// same version.
+    pub async fn sample(&self, bytes: u64) -> Result<Option<Sample>, StoreError> {
+        // An empty object takes a second call, before which it can have been replaced.
+        for _ in 0..3 {
+            if bytes > 0 {
+                match self.sample_unless_empty(bytes).await {
+                    Err(error) if error.status() == Some(416) => {}
+                    result => return result,
+                }
+            }
+            let Lookup::Found(object) = self.head().await? else { return Ok(None) };
+            if object.size == 0 || bytes == 0 {
+                return Ok(Some(Sample { object, head: Vec::new() }));
+            }
+        }
+        Err(StoreError::Malformed("an object that is both empty and not"))
+    }
+
+    async fn sample_unless_empty(&self, bytes: u64) -> Result<Option<Sample>, StoreError> {
+        let asked_at = clock::now();
+        let Some(mut reply) = self.read(bytes).await? else { return Ok(None) };
+        let size = match reply.header("content-range") {
+            Some(range) => range.rsplit('/').next().and_then(|total| total.parse().ok()),
+            None => (reply.status == 200).then_some(reply.body.len() as u64),
+        };
+        let object = Stored::new(&reply, size, asked_at)?;
+        reply.body.truncate(bytes as usize);
+        if reply.body.len() as u64 != object.size.min(bytes) {
+            return Err(StoreError::Malformed("an object's first bytes"));
+        }
+        Ok(Some(Sample { object, head: reply.body }))
     }
 
     /// Up to `bytes` from its start. Stores refuse this for an empty object.
     pub async fn read(&self, bytes: u64) -> Result<Option<Reply>, StoreError> {
         let range = format!("bytes=0-{}", bytes - 1);
         let call = Call { headers: &[("range", &range)], ..Call::new(Method::GET, self.key) };
-        unless_missing(self.store.call(self.bucket, &call).await, true)
+        match self.store.call(self.bucket, &call).await {
+            // To credentials that may not list the bucket, AWS says this of a missing object.
+            Err(error) if error.status() == Some(403) && error.code() == "AccessDenied" => Ok(None),
+            Err(error) if error.status() == Some(404) => Ok(None),
+            result => result.map(Some),
+        }
     }
 
     /// With a checksum, which Object Lock and some subresources require.
@@ -92,29 +169,46 @@ impl Object<'_> {
             .await
     }
 
-    /// Makes this object a copy of `source`, in the same bucket.
+    /// Makes this object a copy of `source`, which has `size` bytes and is in the same bucket. The call
+    /// is never retried here, because either object may have changed by then.
     pub async fn copy_from(
         &self,
         source: &str,
+        size: u64,
         headers: &[(&str, &str)],
-        repeat: Repeat,
     ) -> Result<(), StoreError> {
         let mut path = String::new();
         push_path(&mut path, &format!("{}/{source}", self.bucket.as_str()));
         let headers = [headers, &[("x-amz-copy-source", &path)]].concat();
         let call = Call {
             headers: &headers,
-            timeout: Duration::from_secs(180),
-            repeat,
+            timeout: Duration::from_secs(180) + transfer_time(size),
+            repeat: Repeat::Never,
             ..Call::new(Method::PUT, self.key)
         };
         self.store.call(self.bucket, &call).await?.xml::<IgnoredAny>("CopyObjectResult").map(drop)
     }
 
-    pub async fn delete(&self) -> Result<(), StoreError> {
-        match self.store.call(self.bucket, &Call::new(Method::DELETE, self.key)).await {
+    /// Deletes one `version` for good. Without one, a bucket that keeps versions only hides the object.
+    pub async fn delete(&self, version: Option<&str>) -> Result<(), StoreError> {
+        let query = version.map(|id| ("versionId", id));
+        let call = Call { query: query.as_slice(), ..Call::new(Method::DELETE, self.key) };
+        match self.store.call(self.bucket, &call).await {
             Err(error) if error.status() != Some(404) => Err(error),
             _ => Ok(()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_for_a_copy_grows_with_its_size_up_to_the_largest_copy() {
+        assert_eq!(transfer_time(MIB), Duration::ZERO);
+        assert_eq!(transfer_time(GIB), Duration::from_secs(512));
+        assert_eq!(transfer_time(5 * GIB), Duration::from_secs(2560));
+        assert_eq!(transfer_time(u64::MAX), Duration::from_secs(2560));
     }
 }

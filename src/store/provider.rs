@@ -30,6 +30,18 @@ pub enum Support {
     Unconfirmed,
 }
 
+/// Which lifecycle rules a provider takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LifecycleFormat {
+    S3,
+    /// S3's rules, except one that aborts multipart uploads.
+    WithoutAbort,
+    /// S3's rules, where each expiry needs a second rule that removes its delete markers.
+    WithDeleteMarkers,
+    /// Google's own format.
+    Gcs,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Abilities {
     pub max_ttl: u64,
@@ -39,12 +51,18 @@ pub struct Abilities {
     pub post: Support,
     pub if_none_match_on_put: Support,
     pub if_none_match_on_complete: Support,
+    /// Whether a copy honours `If-Match` on its source, and `If-Match` and `If-None-Match` on its destination.
+    pub copy_conditions: Support,
 }
 
 impl Abilities {
     /// All that the protocol itself permits.
-    pub const UNLIMITED: Self =
-        Self { max_ttl: u64::MAX, max_object_size: MAX_PARTS * MAX_PUT, ..can(Yes, Yes, Yes) };
+    pub const UNLIMITED: Self = Self {
+        max_ttl: u64::MAX,
+        max_object_size: MAX_PARTS * MAX_PUT,
+        copy_conditions: Yes,
+        ..can(Yes, Yes, Yes)
+    };
 
     /// The most bytes in one PUT or form, or in a `multipart` upload.
     pub fn largest_upload(&self, multipart: bool) -> u64 {
@@ -69,6 +87,12 @@ pub struct Provider {
     pub pin_acl: bool,
     /// CreateBucket must name the region.
     pub location_constraint: bool,
+    /// The most bytes in the last segment of a key, if that has a limit of its own.
+    pub max_name_bytes: Option<usize>,
+    /// The storage class to ask for on temporary objects, where a bucket's default class can be one
+    /// that bills a minimum time.
+    pub temporary_storage_class: Option<&'static str>,
+    pub lifecycle: LifecycleFormat,
     pub abilities: Abilities,
 }
 
@@ -81,6 +105,7 @@ const fn can(post: Support, put: Support, complete: Support) -> Abilities {
         post,
         if_none_match_on_put: put,
         if_none_match_on_complete: complete,
+        copy_conditions: Unconfirmed,
     }
 }
 
@@ -91,6 +116,9 @@ const BASE: Provider = Provider {
     guard_headers: false,
     pin_acl: false,
     location_constraint: false,
+    max_name_bytes: None,
+    temporary_storage_class: None,
+    lifecycle: LifecycleFormat::S3,
     abilities: can(Unconfirmed, Unconfirmed, Unconfirmed),
 };
 
@@ -107,10 +135,17 @@ static PROVIDERS: [Provider; 12] = [
         name: "yandex",
         region: Some("ru-central1"),
         addressing: Virtual,
+        temporary_storage_class: Some("STANDARD"),
         abilities: Abilities { max_ttl: 30 * DAY, ..can(Yes, Yes, Yes) },
         ..BASE
     },
-    Provider { name: "vk", region: Some("ru-msk"), addressing: Virtual, ..BASE },
+    Provider {
+        name: "vk",
+        region: Some("ru-msk"),
+        addressing: Virtual,
+        lifecycle: LifecycleFormat::WithoutAbort,
+        ..BASE
+    },
     Provider {
         name: "r2",
         region: Some("auto"),
@@ -121,23 +156,46 @@ static PROVIDERS: [Provider; 12] = [
         },
         ..BASE
     },
-    Provider { name: "minio", guard_headers: true, abilities: can(Yes, Yes, Yes), ..BASE },
+    Provider {
+        name: "minio",
+        guard_headers: true,
+        lifecycle: LifecycleFormat::WithoutAbort,
+        abilities: can(Yes, Yes, Yes),
+        ..BASE
+    },
     Provider {
         name: "ceph",
         guard_headers: true,
         pin_acl: true,
-        abilities: can(Yes, Yes, No),
+        abilities: Abilities { copy_conditions: No, ..can(Yes, Yes, No) },
         ..BASE
     },
-    Provider { name: "seaweedfs", abilities: can(Yes, Yes, Yes), ..BASE },
+    Provider {
+        name: "seaweedfs",
+        max_name_bytes: Some(255),
+        abilities: Abilities { copy_conditions: Yes, ..can(Yes, Yes, Yes) },
+        ..BASE
+    },
     Provider {
         name: "garage",
         region: Some("garage"),
         abilities: Abilities { max_form_ttl: DAY, ..can(Yes, No, No) },
         ..BASE
     },
-    Provider { name: "gcs", region: Some("auto"), abilities: can(Unconfirmed, No, No), ..BASE },
-    Provider { name: "b2", region: None, abilities: can(No, No, No), ..BASE },
+    Provider {
+        name: "gcs",
+        region: Some("auto"),
+        lifecycle: LifecycleFormat::Gcs,
+        abilities: can(Unconfirmed, No, No),
+        ..BASE
+    },
+    Provider {
+        name: "b2",
+        region: None,
+        lifecycle: LifecycleFormat::WithDeleteMarkers,
+        abilities: can(No, No, No),
+        ..BASE
+    },
     Provider {
         name: "spaces",
         region: None,

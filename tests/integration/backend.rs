@@ -118,15 +118,13 @@ async fn a_handle_is_good_only_for_its_own_kind_of_upload_and_a_receipt_is_no_to
     let (alice, file) = (token(json!({})), json!({ "key": "users/alice/a", "content_length": 1 }));
     let unchecked = service.call("/multipart", &alice, file.clone()).await;
     service.reload(&store.behind(&own_files(STAGED)).replace("'presignd'", "false")).await;
-    let single = service.presign(with(file.clone(), json!({ "method": "PUT" }))).await;
+    let single = service.presign(with(file, json!({ "method": "PUT" }))).await;
     assert!(
         single.text("url").contains("/uploads/in/coming/") && single.text("key") == "users/alice/a"
     );
-    let in_parts = service.call("/multipart", &alice, file).await;
     for (path, handle) in [
         ("/multipart/complete", &unchecked),
         ("/confirm", &unchecked),
-        ("/confirm", &in_parts),
         ("/multipart/complete", &single),
     ] {
         assert_eq!(

@@ -16,7 +16,7 @@ fn client() -> Client {
 }
 
 /// Sends a grant as `fetch(url, { method, headers, body })` would.
-async fn send(grant: &Value, body: &[u8]) -> Response {
+pub async fn send(grant: &Value, body: &[u8]) -> Response {
     let url = grant["url"].as_str().unwrap_or_else(|| panic!("not a grant: {grant}"));
     let mut request = client().request(grant["method"].as_str().unwrap().parse().unwrap(), url);
     for (name, value) in grant["headers"].as_object().unwrap() {
@@ -34,18 +34,18 @@ async fn send(grant: &Value, body: &[u8]) -> Response {
     request.send().await.unwrap()
 }
 
-struct Dev {
+pub struct Dev {
     process: Child,
     greeting: String,
     _scratch: Folder,
 }
 
 impl Dev {
-    fn start() -> Self {
+    pub fn start() -> Self {
         Self::with(&[], Stdio::inherit())
     }
 
-    fn with(arguments: &[&str], log: Stdio) -> Self {
+    pub fn with(arguments: &[&str], log: Stdio) -> Self {
         let scratch = Folder::new();
         let mut command = command();
         command
@@ -60,22 +60,22 @@ impl Dev {
         Self { process, greeting, _scratch: scratch }
     }
 
-    fn printed(&self, start: &str) -> &str {
+    pub fn printed(&self, start: &str) -> &str {
         self.greeting.lines().find_map(|line| line.strip_prefix(start)).unwrap().trim()
     }
 
-    async fn call(&self, path: &str, body: Value) -> Value {
+    pub async fn call(&self, path: &str, body: Value) -> Value {
         let request = client()
             .post(format!("{}{path}", self.printed("Service")))
             .bearer_auth(self.printed("export TOKEN="));
         request.json(&body).send().await.unwrap().json().await.unwrap_or_default()
     }
 
-    async fn go(&self, request: Value, body: &[u8]) -> Response {
+    pub async fn go(&self, request: Value, body: &[u8]) -> Response {
         send(&self.call("/presign", request).await, body).await
     }
 
-    async fn read(&self, key: &str) -> Vec<u8> {
+    pub async fn read(&self, key: &str) -> Vec<u8> {
         self.go(json!({ "method": "GET", "key": key }), b"").await.bytes().await.unwrap().into()
     }
 }

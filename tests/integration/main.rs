@@ -12,6 +12,8 @@ mod backend;
 mod commands;
 mod config;
 #[cfg(feature = "dev")]
+mod confirmations;
+#[cfg(feature = "dev")]
 mod dev;
 mod edges;
 mod errors;

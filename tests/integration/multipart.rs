@@ -108,3 +108,14 @@ fn explain_holds_a_multipart_upload_to_its_own_limit_on_metadata() {
     };
     assert_eq!([outcome(1984), outcome(1985)], ["allow", "invalid_request"]);
 }
+
+#[tokio::test]
+async fn confirm_completes_an_upload_that_is_not_staged() {
+    let store = StubStore::start().await;
+    let service = Service::new(&store.behind(&config(REPLACES))).await;
+    let upload = json!({ "upload": start(&service, json!({})).await.text("upload") });
+    let answer = service.call("/confirm", &token(json!({})), upload).await;
+    let expected =
+        json!({ "bucket": "uploads", "key": "users/alice/a", "size": 1, "etag": "\"e\"" });
+    assert_eq!(answer.json, expected);
+}

@@ -40,16 +40,23 @@ pub async fn check(probe: &Probe<'_>, stored: &str, report: &mut Report) {
     let protects = |method| {
         move |rule: &Rule| rule.allows(method) && !rule.overwrite && rule.staging.is_none()
     };
-    if puts {
+    // Without conditions on a copy, confirmations of a PUT or form agree by a conditional PUT.
+    let needs_claims = can.copy_conditions != Support::Yes
+        && probe.any_rule(|rule| {
+            rule.staging.is_some() && (rule.allows(Method::Put) || rule.allows(Method::Post))
+        });
+    if puts || needs_claims {
         let second = probe.put(stored, CONTENT, &[("if-none-match", "*")], &[]).await;
-        let relied_on = probe.any_rule(protects(Method::Put));
-        if_none_match(
-            "if-none-match",
-            second.map(drop),
-            can.if_none_match_on_put,
+        let is_versioned =
+            second.as_ref().is_ok_and(|reply| reply.header("x-amz-version-id").is_some());
+        let relied_on = needs_claims || probe.any_rule(protects(Method::Put));
+        let check = IfNoneMatch {
+            name: "if-none-match",
+            assumed: can.if_none_match_on_put,
             relied_on,
-            report,
-        );
+            is_versioned,
+        };
+        check.judge(second.map(drop), report);
     }
     if parts {
         let relied_on =
@@ -63,13 +70,14 @@ pub async fn check(probe: &Probe<'_>, stored: &str, report: &mut Report) {
         };
         if report.judge("multipart", true, first.map_err(advice)) {
             let second = multipart(probe, &key, true).await;
-            if_none_match(
-                "multipart if-none-match",
-                second,
-                can.if_none_match_on_complete,
+            let assumed = can.if_none_match_on_complete;
+            let check = IfNoneMatch {
+                name: "multipart if-none-match",
+                assumed,
                 relied_on,
-                report,
-            );
+                is_versioned: false,
+            };
+            check.judge(second, report);
         }
     }
 }
@@ -157,29 +165,38 @@ async fn form_range(probe: &Probe<'_>) -> Found {
     }
 }
 
-/// `second` is the result of writing to an existing key, with `If-None-Match: *`.
-fn if_none_match(
-    check: &'static str,
-    second: Result<(), StoreError>,
+/// The check that a store refuses a write to an existing key under `If-None-Match: *`.
+struct IfNoneMatch {
+    name: &'static str,
+    /// What the config takes the store to do.
     assumed: Support,
     relied_on: bool,
-    report: &mut Report,
-) {
-    if let Err(error) = &second
-        && error.status().is_none_or(|status| matches!(status, 408 | 429 | 500 | 502..))
-    {
-        report.judge(check, relied_on, Err::<&str, _>(format!("could not be tried: {error}")));
-        return;
+    /// Ceph 16 honours the header only in a bucket that keeps no versions.
+    is_versioned: bool,
+}
+
+impl IfNoneMatch {
+    /// `second` is the result of such a write.
+    fn judge(self, second: Result<(), StoreError>, report: &mut Report) {
+        let place = if self.is_versioned { " in this bucket, which keeps versions" } else { "" };
+        let is_assumed = self.assumed == Support::Yes;
+        let found = match second {
+            Err(error) if error.is_failed_condition() && is_assumed => {
+                Ok("honoured: an object cannot be replaced")
+            }
+            Err(error) if error.is_failed_condition() => {
+                Ok("honoured, so `supports_if_none_match = true` would be safe for this")
+            }
+            Err(error) if matches!(error.status(), None | Some(408 | 429 | 500 | 502..)) => {
+                Err(format!("could not be tried: {error}"))
+            }
+            _ if is_assumed => Err(format!(
+                "not honoured{place}, so `overwrite = false` does not hold, and two confirmations at once may publish different bytes; set `supports_if_none_match = false`"
+            )),
+            _ => Ok("not honoured, and not counted on"),
+        };
+        report.judge(self.name, self.relied_on, found);
     }
-    let honoured = second
-        .is_err_and(|error| error.status() == Some(412) || error.code() == "PreconditionFailed");
-    let found = match (honoured, assumed == Support::Yes) {
-        (true, true) => Ok("honoured: an object cannot be replaced"),
-        (true, false) => Ok("honoured, so `supports_if_none_match = true` would be safe for this"),
-        (false, false) => Ok("not honoured, and not counted on"),
-        (false, true) => Err("not honoured, so `overwrite = false` does not hold; set `supports_if_none_match = false`".into()),
-    };
-    report.judge(check, relied_on, found);
 }
 
 async fn multipart(probe: &Probe<'_>, key: &str, only_if_new: bool) -> Result<(), StoreError> {

@@ -1,7 +1,9 @@
 //! Does what the config relies on hold on the real stores and providers?
 
 mod access;
+mod copy_conditions;
 mod enforcement;
+mod lifecycle;
 mod probe;
 mod report;
 mod staging;

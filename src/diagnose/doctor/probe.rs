@@ -95,8 +95,7 @@ impl<'a> Probe<'a> {
         signed: &[(&str, &str)],
         added: &[(&'static str, &str)],
     ) -> Result<Reply, StoreError> {
-        let mut headers = self.imposed();
-        headers.extend(self.store.guards(self.direct_rule().map_or(&[], |rule| &rule.headers)));
+        let mut headers = self.put_headers();
         headers.extend(signed);
         let mut request =
             self.signed(&Call { headers: &headers, body, ..Call::new(Http::PUT, key) })?;
@@ -107,6 +106,23 @@ impl<'a> Probe<'a> {
             );
         }
         self.write(key, request).await
+    }
+
+    /// A PUT of [`CONTENT`] with the headers that the service signs, and with `query`.
+    pub async fn put_with_query(
+        &self,
+        key: &str,
+        query: &[(&str, &str)],
+    ) -> Result<Reply, StoreError> {
+        let headers = self.put_headers();
+        let call = Call { query, headers: &headers, body: CONTENT, ..Call::new(Http::PUT, key) };
+        self.write(key, self.signed(&call)?).await
+    }
+
+    fn put_headers(&self) -> Vec<(&str, &str)> {
+        let mut headers = self.imposed();
+        headers.extend(self.store.guards(self.direct_rule().map_or(&[], |rule| &rule.headers)));
+        headers
     }
 
     /// A form upload of `body`, signed for at most `limit` bytes.

@@ -1,87 +1,102 @@
-//! Does a staged upload get to its key, and is what stays behind cleared?
+//! Does a staged upload get to its key, and do the conditions that it relies on hold?
 
 use std::collections::BTreeSet;
 
-use serde_json::json;
-
+use super::copy_conditions;
+use super::lifecycle::{self, Versions};
 use super::probe::{CONTENT, Probe};
 use super::report::{Report, Status};
 use crate::base::text::{borrowed, quoted};
-use crate::policy::{Method, Rule};
-use crate::store::staging::{Move, Outcome};
-use crate::store::{Object, Support};
+use crate::policy::Rule;
+use crate::store::staging::{
+    Confirmation, Features, FileHeaders, Outcome, STORAGE_CLASS, StagedBy, StoreObjects,
+};
+use crate::store::{Call, Sample, Stamp, StoreError};
+
+const SAMPLE_BYTES: usize = 4;
 
 pub async fn check(probe: &Probe<'_>, report: &mut Report) {
     let mut seen = BTreeSet::new();
     for rule in &probe.bucket.rules {
         if let Some(prefix) = rule.staging.as_deref().filter(|prefix| seen.insert(*prefix)) {
-            report.judge("staging", true, whole_way(probe, rule, prefix).await);
-            lifecycle(probe, prefix, report).await;
+            let result = whole_way(probe, rule, prefix).await;
+            let versions = result.as_ref().map_or(Versions::NotKept, |versions| *versions);
+            let finding =
+                result.map(|_| format!("a file went through {} to its key", quoted(prefix)));
+            report.judge("staging", true, finding);
+            lifecycle::check(probe, prefix, versions, report).await;
         }
     }
-    if !seen.is_empty() && probe.store.abilities.if_none_match_on_put != Support::Yes {
+    if seen.is_empty() {
+        return;
+    }
+    copy_conditions::check(probe, report).await;
+    let features = Features::of(probe.store);
+    if !features.copy_conditions && !features.conditional_put {
         let detail = "without If-None-Match, two confirmations at once may each publish a checked version; see `supports_if_none_match`";
         report.add("staging", Status::Warn, detail);
     }
 }
 
-async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<String, String> {
-    let nonce = hex::encode(rand::random::<[u8; 16]>());
-    let (from, key) = (format!("{prefix}presignd-doctor-{nonce}"), probe.key(&nonce));
+/// Stages a file as a client would, and confirms it as the service would.
+async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<Versions, String> {
+    let stamp = Stamp::now();
+    let staged_key = format!("{prefix}presignd-doctor-{}", stamp.id);
+    let final_key = probe.key(&stamp.id);
     let advice = |error| {
         format!("{error}; let the keys put, get, tag and delete objects under {}", quoted(prefix))
     };
-    probe.put(&from, CONTENT, &[], &[]).await.map_err(advice)?;
-    let to = Object { store: probe.store, bucket: &probe.location.name, key: &key };
+    let features = Features::of(probe.store);
+    let class = features.temporary_storage_class;
+    let query = class.map(|class| (STORAGE_CLASS, class));
+    probe.put_with_query(&staged_key, query.as_slice()).await.map_err(advice)?;
+    let staged = probe.get(&staged_key).await.map_err(advice)?;
+    if let Some((wanted, found)) = class.zip(staged.header(STORAGE_CLASS))
+        && wanted != found
+    {
+        return Err(format!(
+            "a staged file gets the storage class {}, and not {wanted}; make {wanted} the bucket's default, and impose the other class with `headers`",
+            quoted(found)
+        ));
+    }
+
     let headers = [&borrowed(&rule.headers)[..], &[("content-type", "text/plain")]].concat();
-    let step = Move {
-        to,
-        from: &from,
-        nonce: &nonce,
-        headers: &headers,
+    let confirmation = Confirmation {
+        objects: &StoreObjects { store: probe.store, bucket: &probe.location.name },
+        staged_key: &staged_key,
+        final_key: &final_key,
+        stamp: &stamp,
+        headers: FileHeaders { all: &headers, stamp: &stamp.to_string(), features },
+        staged_by: StagedBy::Client,
         may_replace: true,
-        head_bytes: 4,
+        is_from_earlier_release: false,
+        sample_bytes: SAMPLE_BYTES as u64,
     };
-    probe.wrote(&key);
-    let check = |size, head: &[u8]| {
-        if size == CONTENT.len() as u64 && head == &CONTENT[..4] { Ok(()) } else { Err(()) }
+    probe.wrote(&final_key);
+    let check = |sample: &Sample| {
+        let is_whole = sample.object.size == CONTENT.len() as u64;
+        (is_whole && sample.head == CONTENT[..SAMPLE_BYTES]).then_some(()).ok_or(())
     };
-    match (step.run(check).await.map_err(advice)?, probe.get(&key).await) {
-        (Outcome::Moved(_), Ok(reply)) if reply.body == CONTENT && reply.header("content-type") == Some("text/plain") => {
-            Ok(format!("a file went through {} to its key", quoted(prefix)))
-        }
-        _ => Err("a copy did not keep the file's bytes, type and metadata; this store cannot stage uploads".into()),
+    let outcome = confirmation.run(check).await.map_err(advice)?;
+    let arrived = probe.get(&final_key).await.is_ok_and(|reply| {
+        reply.body == CONTENT && reply.header("content-type") == Some("text/plain")
+    });
+    if !matches!(outcome, Outcome::Published(_)) || !arrived {
+        return Err("a copy did not keep the file's bytes, type and metadata; this store cannot stage uploads".into());
+    }
+    match staged.header("x-amz-version-id").filter(|id| *id != "null") {
+        None => Ok(Versions::NotKept),
+        Some(version) => try_deleting(probe, &staged_key, version).await.map_err(advice),
     }
 }
 
-async fn lifecycle(probe: &Probe<'_>, prefix: &str, report: &mut Report) {
-    // Parts of an upload that is not staged lie under its final key.
-    let has_direct_parts =
-        probe.any_rule(|rule| rule.allows(Method::Multipart) && rule.staging.is_none());
-    let parts_prefix = if has_direct_parts { "" } else { prefix };
-    let has_parts = probe.any_rule(|rule| rule.allows(Method::Multipart));
-    let fault = match probe.store.lifecycle_rules(&probe.location.name).await {
-        Err(error) => format!("the rules cannot be read ({error}; s3:GetLifecycleConfiguration)"),
-        Ok(rules) if !rules.iter().any(|rule| rule.clears_objects(prefix)) => {
-            format!("no rule clears {}", quoted(prefix))
-        }
-        Ok(rules) if has_parts && !rules.iter().any(|rule| rule.clears_parts(parts_prefix)) => {
-            "no rule clears abandoned parts".into()
-        }
-        Ok(_) => return report.add("lifecycle", Status::Ok, "what is never confirmed is cleared"),
-    };
-    let rules = json!({ "Rules": [
-        {
-            "ID": "presignd-staging", "Status": "Enabled", "Filter": { "Prefix": prefix },
-            "Expiration": { "Days": 2 }, "NoncurrentVersionExpiration": { "NoncurrentDays": 1 },
-        },
-        {
-            "ID": "presignd-parts", "Status": "Enabled", "Filter": { "Prefix": "" },
-            "AbortIncompleteMultipartUpload": { "DaysAfterInitiation": 8 },
-        },
-    ] });
-    let detail = format!(
-        "{fault}; add these to the bucket's own rules, with `aws s3api put-bucket-lifecycle-configuration`: {rules}"
-    );
-    report.add("lifecycle", Status::Warn, detail);
+/// Whether the credentials may delete a version. They have done so already if they may.
+async fn try_deleting(probe: &Probe<'_>, key: &str, version: &str) -> Result<Versions, StoreError> {
+    let query = [("versionId", version)];
+    let call = Call { query: &query, ..Call::new(reqwest::Method::DELETE, key) };
+    match probe.store.call(&probe.location.name, &call).await {
+        Err(error) if matches!(error.status(), Some(400 | 403 | 405 | 501)) => Ok(Versions::Left),
+        Err(error) if error.status() != Some(404) => Err(error),
+        _ => Ok(Versions::Deleted),
+    }
 }

@@ -22,6 +22,8 @@ pub struct Decision {
     /// Of an upload that was granted without an exact length.
     pub max_content_length: Option<u64>,
     pub content_type: Option<Text>,
+    /// What the first bytes of a confirmed file are.
+    pub detected_type: Option<Text>,
     pub expires_at: Option<Timestamp>,
 }
 
@@ -89,6 +91,7 @@ impl Line<'_> {
         decision.content_length.inspect(|bytes| json.value("content_length", bytes));
         decision.max_content_length.inspect(|bytes| json.value("max_content_length", bytes));
         json.text_if_any("content_type", text(&decision.content_type));
+        json.text_if_any("detected_type", text(&decision.detected_type));
         json.text("expires_at", decision.expires_at.map(Timestamp::text).as_deref());
         json.word("outcome", self.outcome.name());
         let mut line = json.end();

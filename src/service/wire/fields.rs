@@ -71,7 +71,7 @@ pub fn metadata(method: Method, map: &Option<MetadataMap<'_>>) -> Result<Metadat
     let entries = map.iter().flatten();
     let metadata =
         Metadata::new(entries.filter_map(|(name, value)| Some((&**name, value.as_deref()?))))?;
-    if method == Method::Multipart && metadata.bytes() > Metadata::BESIDE_NONCE {
+    if method == Method::Multipart && metadata.bytes() > Metadata::BESIDE_STAMP {
         return Err(invalid("metadata is past the limit of 1984 bytes for a multipart upload"));
     }
     Ok(metadata)

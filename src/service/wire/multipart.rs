@@ -159,6 +159,9 @@ pub struct Completed<'a> {
     /// Staged uploads only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub content_type: Option<&'a str>,
+    /// Staged uploads only: the type that the file's first bytes are of, or `null` if they do not tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detected_type: Option<Option<&'a str>>,
     /// Staged uploads only, if the service has a `receipt_secret`: a JWT for the app's backend.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receipt: Option<String>,

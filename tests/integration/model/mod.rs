@@ -230,3 +230,50 @@ async fn multipart_steps_under_changing_claims_and_configs() {
     }
     seen.assert_each_of(9, 5);
 }
+
+/// Nothing is ever staged on this store, but the audit line tells which rule each step was judged by.
+#[tokio::test]
+async fn a_confirmation_is_judged_by_the_rule_that_began_the_upload() {
+    let mut rng = Rng::with_seed(10);
+    let store = StubStore::start().await;
+    let mut later_rules = 0;
+    for _ in 0..40 {
+        // The first rule would allow the same uploads as the second, but for their lifetime.
+        let staged = Rule {
+            staged: true,
+            overwrite: true,
+            range: Some((1, 100)),
+            ..random::rule(&mut rng, &["PUT", "POST"])
+        };
+        let twins = [60, 3600].map(|max_ttl| Rule { max_ttl, ..staged.clone() });
+        let rules = [twins.to_vec(), rules(&mut rng, &["PUT", "POST"])].concat();
+        let text = store.behind(&random::config_of(&rules));
+        let service = Service::new(&text).await;
+        let claims = random::caller(&mut rng);
+        let mut handles = Vec::new();
+        for _ in 0..40 {
+            let method = pick(&mut rng, &["PUT", "POST"]);
+            let asked = json!({ "method": method, "expires_in": random::expires_in(&mut rng) });
+            let request = with(random::request(&mut rng, method, &claims), asked);
+            let Ok(Allowed { rule, .. }) = decide(&rules, &claims, &request) else { continue };
+            // Without its lifetime, the same request would get another rule.
+            let bare = with(request.clone(), json!({ "expires_in": null }));
+            if rule.staged
+                && decide(&rules, &claims, &bare).is_ok_and(|other| !std::ptr::eq(other.rule, rule))
+            {
+                handles.push(
+                    service.call("/presign", &token(claims.clone()), request).await.json["upload"]
+                        .take(),
+                );
+            }
+        }
+        for upload in &handles {
+            service.call("/confirm", &token(claims.clone()), json!({ "upload": upload })).await;
+        }
+        let judges: Vec<_> = service.audit().iter().map(|line| line["rule"].clone()).collect();
+        let (began, confirmed) = judges.split_at(handles.len());
+        assert_eq!(began, confirmed, "{claims}\n{text}");
+        later_rules += handles.len();
+    }
+    assert!(later_rules >= 5, "{later_rules}");
+}

@@ -1,10 +1,13 @@
 //! Receipts: what an app's backend verifies offline to learn that an upload happened.
 
+use std::collections::BTreeMap;
+
 use jsonwebtoken::{EncodingKey, Header};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::wire::Completed;
+use super::confirm::File;
+use super::upload::Upload;
 use crate::auth::{Caller, RECEIPT_AUDIENCE};
 use crate::base::clock::DAY;
 use crate::base::problem::Problem;
@@ -17,23 +20,26 @@ impl Receipts {
     }
 
     /// An HS256 JWT. Its `jti` is the same for every receipt of one upload and its bytes.
-    pub fn issue(
+    pub(super) fn issue(
         &self,
         caller: &Caller,
-        file: &Completed<'_>,
-        nonce: &str,
+        upload: &Upload,
+        file: &File,
         now: u64,
     ) -> Result<String, Problem> {
         let claims = json!({
             "aud": RECEIPT_AUDIENCE,
             "sub": caller.subject(),
             "caller_issuer": caller.issuer(),
-            "bucket": file.bucket,
-            "key": file.key,
+            "bucket": upload.alias,
+            "real_bucket": upload.real_bucket,
+            "key": upload.key,
             "size": file.size,
-            "content_type": file.content_type,
+            "content_type": upload.stored_type(),
+            "detected_type": file.detected_type,
+            "metadata": upload.callers_metadata().collect::<BTreeMap<_, _>>(),
             "etag": file.etag,
-            "jti": hex::encode(&Sha256::digest([nonce, &file.etag].concat())[..16]),
+            "jti": hex::encode(&Sha256::digest(upload.nonce() + &file.etag)[..16]),
             "iat": now,
             "exp": now + DAY,
         });

@@ -1,0 +1,70 @@
+//! Uploads that take several requests: multipart uploads, and staged ones.
+//!
+//! The service keeps no state, so an upload travels in its handle. Every request puts the same question
+//! to the policy again, and the upload stays bound by what the first decision required.
+
+mod authorized;
+mod confirm;
+mod finish;
+mod handle;
+mod headers;
+mod multipart;
+mod parts;
+mod problems;
+mod receipt;
+mod upload;
+
+pub use authorized::AuthorizedUpload;
+pub use finish::Finishing;
+#[cfg(fuzzing)]
+pub use handle::Handle;
+pub use handle::LIFETIME;
+pub use receipt::Receipts;
+
+use super::budget::STORE_DEADLINE;
+use super::call::Call;
+use crate::base::problem::Problem;
+
+/// One of the routes under `/multipart`, or `/confirm`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Step {
+    Start,
+    Parts,
+    Status,
+    Complete,
+    Abort,
+    Confirm,
+}
+
+impl Step {
+    pub(super) async fn take(self, call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
+        let turn = call.take_turn()?;
+        match self {
+            Self::Start => turn.run(STORE_DEADLINE, multipart::start(call, body)).await,
+            Self::Parts => turn.run(STORE_DEADLINE, multipart::sign_parts(call, body)).await,
+            Self::Status => turn.run(STORE_DEADLINE, multipart::status(call, body)).await,
+            Self::Abort => turn.run(STORE_DEADLINE, multipart::abort(call, body)).await,
+            Self::Complete => {
+                let upload = authorized::open_named(call, body)?;
+                upload.parts()?;
+                finish::finish(call, &upload, turn).await
+            }
+            Self::Confirm => {
+                let upload = authorized::open_named(call, body)?;
+                finish::finish(call, &upload, turn).await
+            }
+        }
+    }
+
+    /// As the audit log gives it.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Start => "start",
+            Self::Parts => "parts",
+            Self::Status => "status",
+            Self::Complete => "complete",
+            Self::Abort => "abort",
+            Self::Confirm => "confirm",
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! The states that a look can find an upload in, and what is done in each.
+
+use super::claim::{Claim, Identity};
+use super::clear::delete_all;
+use super::objects::{CopyRequest, Objects};
+use super::plan::Confirmation;
+use super::view::View;
+use crate::store::retry::{Repeat, Retries};
+use crate::store::{Lookup, Sample, Stamp, StoreError, Stored};
+
+/// A round is repeated when another writer has got in between. This bounds the repeats.
+const MAX_ROUNDS: usize = 16;
+const UNREADABLE_FILE: StoreError = StoreError::MissingRight("s3:GetObject on the final keys");
+
+#[derive(Debug)]
+pub enum Outcome<E> {
+    /// The file is under its key. Its first bytes are left out if its storage class cannot be read at once.
+    Published(Sample),
+    /// The check failed, and the bytes are deleted.
+    Refused(E),
+    /// A newer file has the key, or this one was deleted as soon as it was published.
+    Superseded,
+    /// Another file has the key, and may not be replaced.
+    KeyTaken,
+    NothingStaged,
+    /// The staged object or the final one kept changing. Nothing was deleted.
+    Contended,
+}
+
+enum State<'v> {
+    /// The final key holds this upload's file.
+    Published(&'v Stored),
+    Superseded,
+    KeyTaken,
+    NothingStaged,
+    /// A claim names a frozen copy that is gone. It is left over from earlier bytes of this upload.
+    StaleClaim,
+    /// The staged bytes must be frozen before they are published.
+    Unfrozen(&'v Sample),
+    /// The object under this key can be copied to the final one.
+    Ready(&'v str, &'v Sample),
+}
+
+/// What one confirmation remembers from round to round.
+#[derive(Default)]
+struct Progress {
+    /// What stood under the final key when the confirmation began.
+    replaces: Option<Identity>,
+    /// The frozen copy that this confirmation has made.
+    own_frozen: Option<String>,
+    saw_nothing_staged: bool,
+    /// The ETag of bytes whose copy failed its conditions while the final key could not be read.
+    refused_unseen: Option<String>,
+    retries: Retries,
+    /// The failure of a copy that is not to be tried again.
+    failure: Option<StoreError>,
+}
+
+impl<O: Objects> Confirmation<'_, O> {
+    /// `check` decides whether the bytes may be published.
+    pub async fn run<E>(
+        &self,
+        check: impl Fn(&Sample) -> Result<(), E>,
+    ) -> Result<Outcome<E>, StoreError> {
+        let mut progress = Progress::default();
+        for round in 0..MAX_ROUNDS {
+            let mut view = self.look(progress.own_frozen.as_deref()).await?;
+            let tagged = std::mem::replace(&mut view.tagged, Ok(()));
+            if let Some(claimed) = &view.claimed {
+                progress.replaces = claimed.claim.replaces.clone();
+            } else if round == 0 {
+                progress.replaces = view.destination.found().map(Identity::of);
+            }
+            if let Some(unclaimed) =
+                progress.own_frozen.take_if(|key| frozen_key(&view) != Some(key))
+            {
+                delete_all(self.objects, &unclaimed).await?;
+            }
+
+            let state = self.state(&view, progress.replaces.as_ref());
+            if let State::Unfrozen(sample) | State::Ready(_, sample) = state {
+                if let Err(refusal) = check(sample) {
+                    self.clear(&view).await?;
+                    return Ok(Outcome::Refused(refusal));
+                }
+                if let Some(error) = progress.failure.take() {
+                    return Err(error);
+                }
+            }
+            match state {
+                State::Published(file) => return self.finish_again(file, &view).await,
+                State::Superseded => return self.give_up(Outcome::Superseded, &view).await,
+                State::KeyTaken => return self.give_up(Outcome::KeyTaken, &view).await,
+                State::NothingStaged if progress.saw_nothing_staged => {
+                    return self.clear_claim(&view).await.map(|()| Outcome::NothingStaged);
+                }
+                // Another confirmation may have moved the file between the reads of this look.
+                State::NothingStaged => progress.saw_nothing_staged = true,
+                State::StaleClaim => self.clear_claim(&view).await?,
+                State::Unfrozen(staged) => self.freeze(staged, &mut progress).await?,
+                State::Ready(key, source) => {
+                    if let Err(error) = tagged {
+                        self.note_failure(error, &mut progress).await;
+                    } else if self.publish(key, source, &view, &mut progress).await? {
+                        return self.finish(source, &view).await;
+                    }
+                }
+            }
+        }
+        Ok(Outcome::Contended)
+    }
+
+    fn state<'v>(&'v self, view: &'v View, replaces: Option<&Identity>) -> State<'v> {
+        match view.destination.found() {
+            Some(file) if self.stamp.is_on(file) => return State::Published(file),
+            Some(_) if !self.may_replace => return State::KeyTaken,
+            Some(file) if self.is_newer(file, replaces) => return State::Superseded,
+            _ => {}
+        }
+        let Some(staged) = &view.staged else { return State::NothingStaged };
+        match &view.claimed {
+            Some(claimed) => match &claimed.frozen {
+                Some(frozen) => State::Ready(&claimed.claim.frozen, frozen),
+                None => State::StaleClaim,
+            },
+            None if self.needs_frozen_copy() => State::Unfrozen(staged),
+            None => State::Ready(self.staged_key, staged),
+        }
+    }
+
+    /// Whether another writer's `file` was started after this upload. A file without a stamp does not
+    /// say, so it counts as newer if it was written after this upload was started.
+    fn is_newer(&self, file: &Stored, replaces: Option<&Identity>) -> bool {
+        if let Some(theirs) = file.stamp.as_deref().and_then(Stamp::parse) {
+            return theirs.started > self.stamp.started;
+        }
+        let has_just_arrived = replaces != Some(&Identity::of(file));
+        let started_second = self.stamp.started / 1_000_000;
+        has_just_arrived || file.written_after.is_some_and(|second| second > started_second)
+    }
+
+    /// The step **freeze**. Each try copies to a new key, because an earlier one that landed late would
+    /// change the bytes after their check.
+    async fn freeze(&self, staged: &Sample, progress: &mut Progress) -> Result<(), StoreError> {
+        let frozen = Claim::new_frozen_key(self.staged_key);
+        progress.own_frozen = Some(frozen.clone());
+        let copy = CopyRequest {
+            from: self.staged_key,
+            to: &frozen,
+            size: staged.object.size,
+            headers: self.headers.for_frozen_copy(),
+        };
+        if let Err(error) = self.objects.copy(copy).await {
+            self.note_failure(error, progress).await;
+            return Ok(());
+        }
+        let claim = Claim { frozen, replaces: progress.replaces.clone() };
+        let json = serde_json::to_vec(&claim).unwrap_or_default();
+        let key = Claim::key(self.staged_key);
+        match self.objects.write(&key, self.headers.for_claim(), &json).await {
+            // Another confirmation was first, and the next look finds its claim.
+            Err(error) if error.is_failed_condition() || error.status() == Some(409) => Ok(()),
+            result => result,
+        }
+    }
+
+    /// The step **publish**. Returns whether the store has reported success.
+    async fn publish(
+        &self,
+        source_key: &str,
+        source: &Sample,
+        view: &View,
+        progress: &mut Progress,
+    ) -> Result<bool, StoreError> {
+        let etag = &source.object.etag;
+        let is_unseen = matches!(view.destination, Lookup::Hidden);
+        if is_unseen && progress.refused_unseen.as_ref() == Some(etag) {
+            // The source has not changed, so the final key must hold a file that we cannot see.
+            return Err(UNREADABLE_FILE);
+        }
+        let mut headers = self.headers.for_final_copy();
+        if self.headers.features.copy_conditions {
+            headers.push(("x-amz-copy-source-if-match", etag));
+            headers.push(match view.destination.found() {
+                Some(older) => ("if-match", &older.etag),
+                None => ("if-none-match", "*"),
+            });
+        }
+        let size = source.object.size;
+        let copy = CopyRequest { from: source_key, to: self.final_key, size, headers };
+        let Err(error) = self.objects.copy(copy).await else { return Ok(true) };
+        progress.refused_unseen = (is_unseen && error.is_failed_condition()).then(|| etag.clone());
+        self.note_failure(error, progress).await;
+        Ok(false)
+    }
+
+    /// A failed call is always followed by a look, since it may have worked, or another confirmation
+    /// may have done the work. This decides whether it may be tried again after that.
+    async fn note_failure(&self, error: StoreError, progress: &mut Progress) {
+        let has_lost_a_race = error.is_failed_condition()
+            || matches!(error.code(), "NoSuchKey" | "ConditionalRequestConflict");
+        if has_lost_a_race {
+            return;
+        }
+        match progress.retries.after(&error, Repeat::Always) {
+            Some(pause) => self.objects.wait(pause).await,
+            None => progress.failure = Some(error),
+        }
+    }
+
+    /// Clears up after our own copy of `source`, and reads back what it has made.
+    async fn finish<E>(&self, source: &Sample, view: &View) -> Result<Outcome<E>, StoreError> {
+        let read_back = async {
+            match self.objects.head(self.final_key).await? {
+                Lookup::Hidden => Err(UNREADABLE_FILE),
+                Lookup::Found(object) if self.stamp.is_on(&object) => {
+                    Ok(Outcome::Published(Sample { object, head: source.head.clone() }))
+                }
+                _ => Ok(Outcome::Superseded),
+            }
+        };
+        if let Lookup::Hidden = view.destination {
+            // If a right is missing, the upload stays, so that every repeat names that cause too.
+            let outcome = read_back.await?;
+            return self.clear(view).await.map(|()| outcome);
+        }
+        let (outcome, cleared) = tokio::join!(read_back, self.clear(view));
+        cleared.and(outcome)
+    }
+
+    /// Answers for a `file` that was published before, and clears what that confirmation has left.
+    async fn finish_again<E>(&self, file: &Stored, view: &View) -> Result<Outcome<E>, StoreError> {
+        let read_back = self.objects.sample(self.final_key, self.sample_bytes.min(file.size));
+        let (sample, cleared) = tokio::join!(read_back, self.clear_afresh(view));
+        cleared?;
+        match sample {
+            Ok(Some(sample)) if self.stamp.is_on(&sample.object) => Ok(Outcome::Published(sample)),
+            Ok(_) => Ok(Outcome::Superseded),
+            Err(error) if error.code() == "InvalidObjectState" => {
+                Ok(Outcome::Published(Sample { object: file.clone(), head: Vec::new() }))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn give_up<E>(&self, outcome: Outcome<E>, view: &View) -> Result<Outcome<E>, StoreError> {
+        self.clear_afresh(view).await.map(|()| outcome)
+    }
+
+    /// Looks again before clearing, because `view` may have missed a claim that was written just
+    /// before the final key was read.
+    async fn clear_afresh(&self, view: &View) -> Result<(), StoreError> {
+        self.clear(&self.look(frozen_key(view)).await?).await
+    }
+}
+
+fn frozen_key(view: &View) -> Option<&str> {
+    view.claimed.as_ref().map(|claimed| claimed.claim.frozen.as_str())
+}
