@@ -33,7 +33,7 @@ fn meter(rule: &str, request: &Value, before: usize) -> (usize, Option<Code>) {
     let asked: PresignRequest<'_> = wire::parse(body.as_bytes()).unwrap();
     let (request, mut judge) = (asked.validate().unwrap(), service.policy.judge(&caller));
     judge.cost = before;
-    let refusal = judge.authorize(&request).err().map(|denial| denial.problem.code);
+    let refusal = judge.authorize(&request, None).err().map(|denial| denial.problem.code);
     (judge.cost, refusal)
 }
 

@@ -118,10 +118,11 @@ fn paths(schemas: &mut Schemas) -> Value {
         ),
         "/confirm": call(
             "confirm",
-            "Check a staged upload and move it to its key; safe to repeat",
+            "Check a staged upload and move it to its key, or complete a multipart upload; safe to repeat",
             upload.clone(),
             ok(schemas.answer::<wire::Completed<'_>>(), json!({
                 "bucket": "uploads", "key": "users/alice/cat.png", "size": 48213, "content_type": "image/png",
+                "detected_type": "image/png",
                 "etag": "\"9b2cf535f27731c974343645a3985328\"", "receipt": "eyJhbGciOiJIUzI1NiJ9.e30.c2VhbA",
             })),
         ),
