@@ -16,7 +16,7 @@ export function s3Error(status, code, message = "injected") {
 
 /**
  * A proxy to a real store, for use as `internal_endpoint`. `faults[operation]`, when set, gets
- * `{ url, headers, body, forward, attempt }` and gives the answer, or `null` to cut the connection.
+ * `{ method, url, headers, body, forward, attempt }` and gives the answer, or `null` to cut the connection.
  * The operations are create, list, complete, abort, cors, or else the method, and `any` stands for all; `calls` records each by name.
  */
 export async function startFaultyStore(store) {
@@ -37,7 +37,7 @@ export async function startFaultyStore(store) {
     const operation = operationOf(request);
     calls.push(operation);
     const attempt = calls.filter((call) => call === operation).length;
-    const answer = await (faults[operation] ?? faults.any ?? forward)({ url, headers, body, forward, attempt });
+    const answer = await (faults[operation] ?? faults.any ?? forward)({ method, url, headers, body, forward, attempt });
     if (answer) response.writeHead(answer.status, answer.headers).end(answer.body);
     else response.destroy();
   });
