@@ -25,6 +25,12 @@ export function completed(answer) {
  * @param {any} answer
  * @returns {UploadResult}
  */
-function checked({ bucket, key, size, etag, content_type: contentType, receipt }) {
-  return { bucket, key, size, ...(etag && { etag }), ...(contentType && { contentType }), ...(receipt && { receipt }) };
+function checked({ bucket, key, size, etag, content_type: contentType, detected_type: detectedType, receipt }) {
+  /** @type {UploadResult} */
+  const result = { bucket, key, size };
+  if (etag) result.etag = etag;
+  if (contentType) result.contentType = contentType;
+  if (detectedType) result.detectedType = detectedType;
+  if (receipt) result.receipt = receipt;
+  return result;
 }

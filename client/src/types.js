@@ -59,6 +59,7 @@
  * @property {number} size
  * @property {string} [etag] Of a staged upload.
  * @property {string} [contentType] Of a staged upload.
+ * @property {string} [detectedType] Of a staged upload: the type that its first bytes are of, if they tell.
  * @property {string} [receipt] Of a staged upload, for your backend to verify.
  */
 

@@ -117,7 +117,7 @@ export class Rig {
 
   #made(key) {
     if (!this.objects.has(key)) return problem(409, 'upload_incomplete');
-    const checked = this.staging && { content_type: 'image/png', receipt: `receipt-${key}` };
+    const checked = this.staging && { content_type: 'image/png', detected_type: 'image/jpeg', receipt: `receipt-${key}` };
     return Response.json({ bucket: 'b', key, size: this.objects.get(key).length, etag: '"etag"', ...checked });
   }
 }

@@ -5,7 +5,7 @@ import { PresigndUploader } from '../src/uppy.js';
 import { Rig, fileOf, hang, largeBytes, lost, problem } from './rig.js';
 
 const staged = (t) => Object.assign(new Rig(t), { staging: true });
-const confirmed = (size) => ({ bucket: 'b', key: 'k', size, etag: '"etag"', contentType: 'image/png', receipt: 'receipt-k' });
+const confirmed = (size) => ({ bucket: 'b', key: 'k', size, etag: '"etag"', contentType: 'image/png', detectedType: 'image/jpeg', receipt: 'receipt-k' });
 
 test('a staged PUT is confirmed once its bytes are stored, and only the confirmation is repeated', async (t) => {
   const rig = staged(t);
