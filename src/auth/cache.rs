@@ -31,7 +31,7 @@ pub struct Verified {
     pub expires: u64,
 }
 
-pub type TokenCache = Cache<Digest, Verified, Bytes, foldhash::quality::RandomState>;
+pub type TokenCache = Cache<Digest, Verified, Bytes, std::hash::RandomState>;
 
 #[derive(Clone)]
 pub struct Bytes;

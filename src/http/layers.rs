@@ -60,8 +60,7 @@ fn request_id(headers: &mut HeaderMap) -> HeaderValue {
         let allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.:=/+".contains(byte);
         (1..=128).contains(&id.len()) && id.as_bytes().iter().all(allowed)
     };
-    let new =
-        || reply::new_request_id().as_str().try_into().unwrap_or(HeaderValue::from_static("-"));
+    let new = || reply::new_request_id().try_into().unwrap_or(HeaderValue::from_static("-"));
     match headers.entry(REQUEST_ID) {
         Entry::Vacant(entry) => entry.insert(new()).clone(),
         Entry::Occupied(mut entry) => {

@@ -15,10 +15,8 @@ pub fn request_id(headers: &HeaderMap) -> &str {
     headers.get(REQUEST_ID).and_then(|id| id.to_str().ok()).unwrap_or_default()
 }
 
-pub fn new_request_id() -> const_hex::Buffer<16> {
-    let mut id = const_hex::Buffer::new();
-    id.format(&rand::random::<u128>().to_ne_bytes());
-    id
+pub fn new_request_id() -> String {
+    hex::encode(rand::random::<[u8; 16]>())
 }
 
 pub fn text(content_type: &'static str, body: impl Into<Body>) -> Response {
@@ -59,7 +57,7 @@ pub fn raw(problem: &Problem) -> String {
         "HTTP/1.1 {}\r\ncontent-type: {PROBLEM_TYPE}\r\ncontent-length: {}\r\n{REQUEST_ID}: {}\r\n{}connection: close\r\n\r\n{body}",
         status(problem.code),
         body.len(),
-        new_request_id().as_str(),
+        new_request_id(),
         retry.unwrap_or_default(),
     )
 }

@@ -16,6 +16,7 @@ mod trial;
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
+use std::collections::HashMap;
 
 use bucket::RealNames;
 pub use bucket::{Bucket, Naming};
@@ -23,7 +24,6 @@ use compact_str::CompactString;
 pub use content::{Content, HEAD_BYTES};
 pub use explain::Explanation;
 pub use first_rule::FirstRule;
-use foldhash::HashMap;
 pub use grant::{Denial, Grant};
 pub use link::LinkOrigin;
 use reasons::no_access;

@@ -1,5 +1,6 @@
 //! What all calls share, and each must reserve before using: memory, and turns at the store.
 
+use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -174,7 +175,7 @@ struct Pool {
 #[derive(Default)]
 struct Counts {
     total: usize,
-    by_caller: foldhash::HashMap<CallerId, usize>,
+    by_caller: HashMap<CallerId, usize>,
 }
 
 /// An amount from a pool, given back when this is dropped.

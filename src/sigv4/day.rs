@@ -15,8 +15,6 @@ use crate::base::clock::{DAY, amz_date};
 #[derive(Default)]
 pub struct Days([ArcSwapOption<Day>; 8]);
 
-pub type Hex = const_hex::Buffer<32>;
-
 pub struct Day {
     number: u64,
     key: hmac::Key,
@@ -40,7 +38,7 @@ impl Signer {
     /// The signature of any canonical request.
     pub(crate) fn signature(&self, time: u64, request: &Canonical<'_>) -> String {
         let day = self.day_of(time);
-        day.sign(&day.string_to_sign(&amz_date(time), request)).as_str().into()
+        day.sign(&day.string_to_sign(&amz_date(time), request))
     }
 }
 
@@ -59,21 +57,15 @@ impl Day {
 
     /// `date` is as in `X-Amz-Date`.
     pub fn string_to_sign(&self, date: &str, request: &Canonical<'_>) -> String {
-        let hash = in_hex(digest::digest(&digest::SHA256, request.text().as_bytes()).as_ref());
+        let hash = hex::encode(digest::digest(&digest::SHA256, request.text().as_bytes()));
         [ALGORITHM, date, &self.scope, hash.as_str()].join("\n")
     }
 
-    pub fn sign(&self, text: &str) -> Hex {
-        in_hex(hmac::sign(&self.key, text.as_bytes()).as_ref())
+    pub fn sign(&self, text: &str) -> String {
+        hex::encode(hmac::sign(&self.key, text.as_bytes()))
     }
 }
 
 fn keyed(key: &[u8]) -> hmac::Key {
     hmac::Key::new(hmac::HMAC_SHA256, key)
-}
-
-fn in_hex(hash: &[u8]) -> Hex {
-    let mut text = Hex::new();
-    text.format_slice(hash);
-    text
 }

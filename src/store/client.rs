@@ -97,7 +97,9 @@ impl Reply {
         let mut reader = quick_xml::Reader::from_str(text);
         loop {
             match reader.read_event() {
-                Ok(Event::Start(tag) | Event::Empty(tag)) if tag.local_name().as_ref() == root => {
+                Ok(Event::Start(tag) | Event::Empty(tag))
+                    if tag.local_name().as_ref() == root.as_bytes() =>
+                {
                     return quick_xml::de::from_str(text).map_err(|_| StoreError::Malformed(root));
                 }
                 Ok(Event::Decl(_) | Event::Text(_) | Event::Comment(_)) => {}

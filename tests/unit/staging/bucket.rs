@@ -30,6 +30,9 @@ pub struct File {
     pub tags: Option<String>,
 }
 
+/// A version's id and its file, which a delete marker lacks.
+type Version = (u32, Option<File>);
+
 /// A copy that has landed under the final key.
 #[derive(Debug)]
 pub struct Publication {
@@ -47,8 +50,8 @@ pub struct Bucket {
     pub rng: Option<RefCell<Rng>>,
     /// Out of 100 calls, how many fail or lose their answer.
     pub failure_rate: Cell<u8>,
-    /// Each key's versions with their ids, the newest last. `None` is a delete marker.
-    pub objects: RefCell<BTreeMap<String, Vec<(u32, Option<File>)>>>,
+    /// Each key's versions, the newest last.
+    pub objects: RefCell<BTreeMap<String, Vec<Version>>>,
     pub publications: RefCell<Vec<Publication>>,
     pub copies: Cell<u32>,
     last_version: Cell<u32>,
