@@ -130,8 +130,7 @@ impl Authenticator {
         {
             return Ok(known.caller);
         }
-        // Boxed, so that the future of the usual path stays small.
-        Box::pin(self.verify(token, digest, now)).await
+        self.verify(token, digest, now).await
     }
 
     async fn verify(&self, raw: &[u8], digest: Digest, now: u64) -> Result<Arc<Caller>, Problem> {

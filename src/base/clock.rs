@@ -2,7 +2,6 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use compact_str::CompactString;
 use serde::{Serialize, Serializer};
 use time::format_description::StaticFormatDescription;
 use time::format_description::well_known::Rfc3339;
@@ -14,6 +13,8 @@ pub const DAY: u64 = 86_400;
 
 const AMZ_DATE: StaticFormatDescription =
     format_description!("[year][month][day]T[hour][minute][second]Z");
+const WITH_MILLISECONDS: StaticFormatDescription =
+    format_description!("[year]-[month]-[day]T[hour]:[minute]:[second].[subsecond digits:3]Z");
 
 pub fn since_epoch() -> Duration {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
@@ -33,12 +34,9 @@ fn utc(unix: u64) -> UtcDateTime {
     at.unwrap_or(UtcDateTime::MAX.truncate_to_second())
 }
 
-/// `20260101T120000Z`, as in `X-Amz-Date`.
-pub fn amz_date(unix: u64) -> CompactString {
-    let (long, mut text) = (Timestamp(unix).bytes(), [0; 16]);
-    let kept = long.into_iter().filter(|byte| !matches!(byte, b'-' | b':'));
-    text.iter_mut().zip(kept).for_each(|(place, byte)| *place = byte);
-    ascii(&text)
+/// The time as `X-Amz-Date` has it: `20260101T120000Z`.
+pub fn amz_date(unix: u64) -> String {
+    utc(unix).format(AMZ_DATE).unwrap_or_default()
 }
 
 pub fn parse_amz_date(text: &str) -> Option<u64> {
@@ -51,44 +49,25 @@ pub fn parse(text: &str, format: &impl Parsable) -> Option<i64> {
     Some(OffsetDateTime::parse(text, format).ok()?.unix_timestamp())
 }
 
-/// `2026-01-01T12:00:00.123Z`
-pub fn with_milliseconds(time: Duration) -> CompactString {
-    let mut text = *b"0000-00-00T00:00:00.000Z";
-    text[..19].copy_from_slice(&Timestamp(time.as_secs()).bytes()[..19]);
-    let digit = |unit: u32| b'0' + (time.subsec_millis() / unit % 10) as u8;
-    text[20..23].copy_from_slice(&[100, 10, 1].map(digit));
-    ascii(&text)
+/// The time as the audit log has it: `2026-01-01T12:00:00.123Z`.
+pub fn with_milliseconds(time: Duration) -> String {
+    let fraction = Duration::from_nanos(time.subsec_nanos().into());
+    (utc(time.as_secs()) + fraction).format(WITH_MILLISECONDS).unwrap_or_default()
 }
 
-fn ascii(text: &[u8]) -> CompactString {
-    str::from_utf8(text).unwrap_or_default().into()
-}
-
-/// An instant that prints as `2026-01-01T12:15:00Z`.
+/// An instant in Unix seconds. It is displayed and serialized as `2026-01-01T12:15:00Z`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timestamp(pub u64);
 
-impl Timestamp {
-    pub fn text(self) -> CompactString {
-        ascii(&self.bytes())
-    }
-
-    fn bytes(self) -> [u8; 20] {
-        let mut text = [0; 20];
-        let _ = utc(self.0).format_into(&mut &mut text[..], &Rfc3339);
-        text
-    }
-}
-
 impl std::fmt::Display for Timestamp {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.text())
+        f.write_str(&utc(self.0).format(&Rfc3339).unwrap_or_default())
     }
 }
 
 impl Serialize for Timestamp {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.text())
+        serializer.collect_str(self)
     }
 }
 

@@ -1,7 +1,6 @@
 //! What every layer shares: the error type, time, text, units and outgoing HTTP.
 
 pub mod clock;
-pub mod json;
 pub mod log;
 pub mod net;
 pub mod problem;

@@ -27,7 +27,7 @@ pub async fn respond(
     let response = match answer(&app, operation, &head.headers, &mut body).await {
         Ok(json) if json.is_empty() => StatusCode::NO_CONTENT.into_response(),
         Ok(json) => reply::text("application/json", json),
-        Err(problem) => Box::pin(refuse(problem, body)).await,
+        Err(problem) => refuse(problem, body).await,
     };
     app.lasting().metrics.took(started.elapsed());
     Ok(response)

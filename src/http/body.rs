@@ -37,7 +37,7 @@ pub async fn read(
         }
         Ok(whole.into())
     };
-    Box::pin(tokio::time::timeout(patience, collect)).await.unwrap_or_else(|_| {
+    tokio::time::timeout(patience, collect).await.unwrap_or_else(|_| {
         let detail = format!("the body did not arrive within {} s", patience.as_secs());
         Err(Code::RequestTimeout.because(detail))
     })

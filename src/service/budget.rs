@@ -147,7 +147,6 @@ impl io::Write for Writer<'_> {
         self.write_all(bytes).map(|()| bytes.len())
     }
 
-    #[inline]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         let Self(memory, buffer) = self;
         if bytes.len() > buffer.capacity() - buffer.len() {

@@ -187,15 +187,6 @@ impl<'a> Call<'a> {
         self.memory.append_json(&mut self.answer, value)
     }
 
-    pub(super) fn answer_json(&mut self, json: Vec<u8>) -> Result<(), Problem> {
-        if !self.answer.is_empty() {
-            return self.memory.append(&mut self.answer, &json);
-        }
-        self.memory.reserve(json.capacity())?;
-        self.answer = json;
-        Ok(())
-    }
-
     /// For the text between the values of a list.
     pub(super) fn answer_text(&mut self, text: &str) -> Result<(), Problem> {
         self.memory.append(&mut self.answer, text.as_bytes())

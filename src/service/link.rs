@@ -218,7 +218,7 @@ async fn follow(
     if link.is_folder
         && is_playlist
         && method == Method::Get
-        && let Some(playlist) = Box::pin(relay(lasting, link, &grant)).await?
+        && let Some(playlist) = relay(lasting, link, &grant).await?
     {
         return Ok(playlist);
     }

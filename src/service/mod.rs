@@ -60,11 +60,11 @@ impl Operation {
 
     /// Leaves the answer in `call`.
     pub async fn perform(self, call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
-        // All but the usual request are boxed, so that its future stays small.
         match self {
             Self::Presign => presign::one(call, body).await,
-            Self::Batch => Box::pin(batch::sign(call, body)).await,
+            Self::Batch => batch::sign(call, body).await,
             Self::Link => link::create(call, body),
+            // This future has tens of kilobytes, which every other request would otherwise hold too.
             Self::Upload(step) => Box::pin(step.take(call, body)).await,
         }
     }

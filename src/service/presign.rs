@@ -33,9 +33,9 @@ pub fn answer(
     let validity = sign::Validity::of(&grant, call.now())?;
     if grant.is_staged() {
         let upload = AuthorizedUpload::begin_staged(grant, call.now())?;
-        call.answer_json(upload.sign(call, &validity)?.json())?;
+        call.answer(&upload.sign(call, &validity)?)?;
     } else {
-        call.answer_json(sign::request(&grant, &validity)?.json())?;
+        call.answer(&sign::request(&grant, &validity)?)?;
     }
     call.decision.expires_at = Some(validity.end());
     call.hold(charge);

@@ -3,8 +3,6 @@
 use std::borrow::Cow;
 use std::time::{Duration, SystemTime};
 
-use compact_str::ToCompactString;
-
 use super::canonical::{Canonical, UNSIGNED_PAYLOAD, encoded, push_encoded};
 use super::day::Day;
 use super::{ALGORITHM, Bucket, Error, Signer, seconds};
@@ -104,7 +102,7 @@ impl Signer {
             out.extend([name, "=", value, "&"]);
         }
         out.extend(["X-Amz-Algorithm=", ALGORITHM, "&X-Amz-Credential=", &day.encoded_credential]);
-        out.extend(["&X-Amz-Date=", &date, "&X-Amz-Expires=", &lifetime.to_compact_string()]);
+        out.extend(["&X-Amz-Date=", &date, "&X-Amz-Expires=", &lifetime.to_string()]);
         out.extend([&self.token_parameter, "&X-Amz-SignedHeaders="]);
         for (index, (name, _)) in headers.iter().enumerate() {
             if index > 0 {

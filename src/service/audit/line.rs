@@ -1,34 +1,40 @@
 //! What an audit line says.
 
-use compact_str::CompactString;
+use serde::{Serialize, Serializer};
 
 use crate::base::clock::Timestamp;
-use crate::base::json::Object;
 use crate::base::problem::{Code, Problem};
 use crate::base::text::truncate;
 
 /// What a decision was about, as far as that is known.
-#[derive(Default)]
+#[derive(Default, Serialize)]
 pub struct Decision {
     pub rule: Option<Text>,
     pub bucket: Option<Text>,
     pub real_bucket: Option<Text>,
     pub key: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub version_id: Option<Text>,
     pub method: Option<&'static str>,
     /// Of a multipart or staged upload, or of a link.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub content_length: Option<u64>,
     /// Of an upload that was granted without an exact length.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub max_content_length: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub content_type: Option<Text>,
     /// What the first bytes of a confirmed file are.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub detected_type: Option<Text>,
     pub expires_at: Option<Timestamp>,
 }
 
 /// Cut to the length of a key, so that a refused value cannot bloat the log.
-pub struct Text(CompactString);
+#[derive(Serialize)]
+pub struct Text(String);
 
 impl From<&str> for Text {
     fn from(text: &str) -> Self {
@@ -62,39 +68,28 @@ impl Outcome {
     }
 }
 
+impl Serialize for Outcome {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name())
+    }
+}
+
+#[derive(Serialize)]
 pub struct Line<'a> {
     pub time: &'a str,
     pub request_id: &'a str,
     pub issuer: Option<&'a str>,
     pub subject: Option<&'a str>,
+    #[serde(flatten)]
     pub decision: &'a Decision,
     pub outcome: Outcome,
 }
 
 impl Line<'_> {
     pub fn text(&self) -> Vec<u8> {
-        fn text(value: &Option<Text>) -> Option<&str> {
-            value.as_ref().map(|text| &*text.0)
-        }
-        let (decision, mut json) = (self.decision, Object::with_capacity(512));
-        json.word("time", self.time);
-        json.text("request_id", self.request_id);
-        json.text("issuer", self.issuer);
-        json.text("subject", self.subject);
-        json.text("rule", text(&decision.rule));
-        json.text("bucket", text(&decision.bucket));
-        json.text("real_bucket", text(&decision.real_bucket));
-        json.text("key", text(&decision.key));
-        json.text_if_any("version_id", text(&decision.version_id));
-        json.text("method", decision.method);
-        json.text_if_any("step", decision.step);
-        decision.content_length.inspect(|bytes| json.value("content_length", bytes));
-        decision.max_content_length.inspect(|bytes| json.value("max_content_length", bytes));
-        json.text_if_any("content_type", text(&decision.content_type));
-        json.text_if_any("detected_type", text(&decision.detected_type));
-        json.text("expires_at", decision.expires_at.map(Timestamp::text).as_deref());
-        json.word("outcome", self.outcome.name());
-        let mut line = json.end();
+        let mut line = Vec::with_capacity(512);
+        // Writing text and numbers to memory cannot fail.
+        let _ = serde_json::to_writer(&mut line, self);
         line.push(b'\n');
         line
     }

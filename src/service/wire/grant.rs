@@ -1,10 +1,12 @@
 //! The answer to `/presign`.
 
+use serde::Serialize;
+
 use super::Pairs;
 use crate::base::clock::Timestamp;
-use crate::base::json::Object;
 
 /// A signed request: `fetch(url, { method, headers, body })`.
+#[derive(Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Grant"))]
 pub struct GrantBody<'a> {
     /// The HTTP method to send.
@@ -15,39 +17,22 @@ pub struct GrantBody<'a> {
     #[cfg_attr(test, schemars(with = "std::collections::BTreeMap<String, String>"))]
     pub headers: Pairs<&'a str>,
     /// Form uploads only: send these as `multipart/form-data`, and then the field `file`.
-    #[cfg_attr(test, serde(skip_serializing_if = "Option::is_none"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, schemars(with = "Option<std::collections::BTreeMap<String, String>>"))]
     pub fields: Option<Pairs<String>>,
     /// CREATE_BUCKET only: the body to send, where the store wants one.
-    #[cfg_attr(test, serde(skip_serializing_if = "Option::is_none"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub body: Option<String>,
     /// The bucket's configured name.
     pub bucket: &'a str,
     /// The object's key. Absent for LIST and CREATE_BUCKET.
-    #[cfg_attr(test, serde(skip_serializing_if = "Option::is_none"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub key: Option<&'a str>,
     /// Staged uploads only: once the file is sent, post this handle to `/confirm`.
-    #[cfg_attr(test, serde(skip_serializing_if = "Option::is_none"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub upload: Option<String>,
     /// Seconds from now to `expires_at`.
     pub expires_in: u64,
     #[cfg_attr(test, schemars(with = "String", extend("format" = "date-time")))]
     pub expires_at: Timestamp,
-}
-
-impl GrantBody<'_> {
-    pub fn json(&self) -> Vec<u8> {
-        let mut json = Object::with_capacity(self.url.len() + 256);
-        json.word("method", self.method);
-        json.text("url", &*self.url);
-        json.value("headers", &self.headers);
-        self.fields.iter().for_each(|fields| json.value("fields", fields));
-        json.text_if_any("body", self.body.as_deref());
-        json.text("bucket", self.bucket);
-        json.text_if_any("key", self.key);
-        json.text_if_any("upload", self.upload.as_deref());
-        json.value("expires_in", &self.expires_in);
-        json.word("expires_at", &self.expires_at.text());
-        json.end()
-    }
 }
