@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::auth::{ClaimName, Claims, Grants, Profile};
+use crate::auth::{CallerClaims, ClaimName, Claims, Grants};
 use crate::base::clock::system_time;
 use crate::config::{Config, Secrets, Sources};
 use crate::diagnose::inspect::{causes, url};
@@ -15,11 +15,11 @@ use crate::names::{
 };
 use crate::policy::{Content, Method, NewName, Template, Terms};
 use crate::service::link::Link;
-use crate::service::seal::Sealer;
+use crate::service::seal::Keyring;
 use crate::service::uploads::Handle;
 use crate::sigv4::{Addressing, Credentials, Endpoint, Request, Signer};
 use crate::store::Stamp;
-use crate::store::keys::Fetched;
+use crate::store::credentials::FetchedCredentials;
 use crate::store::staging::Claim;
 
 /// Lines: a template, two subjects, a key.
@@ -27,7 +27,8 @@ pub fn keys(text: &str) {
     let mut lines = text.splitn(4, '\n');
     let [template, a, b, key] = std::array::from_fn(|_| lines.next().unwrap_or_default());
     let subject = ClaimName::new("sub");
-    let profile = |sub: Value| Profile::new(&Claims::from_iter([("sub".into(), sub)]), [&subject]);
+    let profile =
+        |sub: Value| CallerClaims::new(&Claims::from_iter([("sub".into(), sub)]), [&subject]);
     let both = profile(json!([a, b]));
     if let Ok(prefix) = Template::prefix(template) {
         let covered = prefix.covers(&profile(json!(a)), key);
@@ -121,7 +122,7 @@ pub fn urls(text: &str) {
 
 /// Any text as a handle, and as every string inside one.
 pub fn handles(text: &str) {
-    let (sealer, caller) = (Sealer::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
+    let (sealer, caller) = (Keyring::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
     let upload = Handle {
         alias: text.into(),
         store: text.into(),
@@ -237,7 +238,7 @@ pub fn grants(text: &str) {
 /// Lines: a folder, and the path that follows its link.
 pub fn links(text: &str) {
     let (folder, rest) = text.split_once('\n').unwrap_or(("a", text));
-    let sealer = Sealer::new(["0123456789abcdef0123456789abcdef"]);
+    let sealer = Keyring::new(["0123456789abcdef0123456789abcdef"]);
     assert!(Link::open(text, &sealer).is_none());
     let link = Link {
         alias: folder.into(),
@@ -264,8 +265,13 @@ pub fn links(text: &str) {
 
 /// What a source of temporary keys answers. No error may quote it.
 pub fn key_answers(body: &[u8]) {
-    let reply = crate::store::Reply { status: 200, headers: Default::default(), body: body.into() };
-    for result in [Fetched::of_agent(body), Fetched::of_process(body), Fetched::of_sts(&reply)] {
+    let reply =
+        crate::store::StoreResponse { status: 200, headers: Default::default(), body: body.into() };
+    for result in [
+        FetchedCredentials::of_agent(body),
+        FetchedCredentials::of_process(body),
+        FetchedCredentials::of_sts(&reply),
+    ] {
         match result {
             Ok(fetched) => assert!(is_printable_ascii(fetched.credentials.access_key_id())),
             Err(cause) => assert!(!cause.contains("SECRET")),

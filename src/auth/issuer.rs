@@ -6,7 +6,9 @@ use jsonwebtoken::Algorithm;
 use serde_json::{Value, json};
 
 use super::token::Token;
-use super::{ClaimName, Claims, Conditions, KeySet, Profile, RECEIPT_AUDIENCE, RemoteKeys};
+use super::{
+    CallerClaims, ClaimName, Claims, Conditions, RECEIPT_AUDIENCE, RemoteKeys, SigningKeys,
+};
 use crate::base::clock::Timestamp;
 use crate::base::problem::{Code, Problem};
 
@@ -25,17 +27,17 @@ pub struct Issuer {
     pub subject_claim: ClaimName,
     /// Narrows what the keys allow; empty for no narrowing.
     pub algorithms: Vec<Algorithm>,
-    pub keys: Keys,
+    pub keys: IssuerKeys,
     /// Under `dev`: the secret with which it mints tokens in this issuer's name.
-    pub dev_keys: Option<KeySet>,
+    pub dev_keys: Option<SigningKeys>,
 }
 
-pub enum Keys {
-    Fixed(Arc<KeySet>),
+pub enum IssuerKeys {
+    Fixed(Arc<SigningKeys>),
     Fetched(Arc<RemoteKeys>),
 }
 
-impl Keys {
+impl IssuerKeys {
     /// The version of the keys in force, if any are.
     pub(super) fn version(&self, now: u64) -> Option<u64> {
         match self {
@@ -68,18 +70,18 @@ impl Issuer {
         }
         let unavailable =
             || Code::KeysUnavailable.because("the issuer's keys cannot be fetched; try again");
-        let verify = |keys: &KeySet| match keys.verify(token) {
+        let verify = |keys: &SigningKeys| match keys.verify(token) {
             Ok(()) => Ok(keys.version),
             Err(_) if keys.is_empty() => Err(unavailable()),
             Err(fault) => Err(Code::InvalidToken.because(fault)),
         };
         let remote = match &self.keys {
-            Keys::Fixed(keys) if keys.is_empty() => {
+            IssuerKeys::Fixed(keys) if keys.is_empty() => {
                 return Err(Code::InvalidToken
                     .because("the issuer's key is not at hand; set its variable or file"));
             }
-            Keys::Fixed(keys) => return verify(keys),
-            Keys::Fetched(remote) => remote,
+            IssuerKeys::Fixed(keys) => return verify(keys),
+            IssuerKeys::Fetched(remote) => remote,
         };
         remote.start_if_idle().await;
         let keys = remote.with_current(now, Arc::clone).ok_or_else(unavailable)?;
@@ -129,7 +131,7 @@ impl Issuer {
     }
 
     pub(super) fn check_rejected(&self, claims: &Claims) -> Result<(), Problem> {
-        match self.reject.met(&Profile::new(claims, self.reject.names())).next() {
+        match self.reject.met(&CallerClaims::new(claims, self.reject.names())).next() {
             None => Ok(()),
             Some(name) => Err(Code::InvalidToken
                 .because(format!("the token's `{name}` has a value that is refused here"))),
@@ -174,8 +176,8 @@ impl Issuer {
     pub fn sign(&self, claims: &Claims) -> Option<String> {
         let keys = match (&self.dev_keys, &self.keys) {
             (Some(keys), _) => keys,
-            (None, Keys::Fixed(keys)) => &**keys,
-            (None, Keys::Fetched(_)) => return None,
+            (None, IssuerKeys::Fixed(keys)) => &**keys,
+            (None, IssuerKeys::Fetched(_)) => return None,
         };
         let algorithm = self.algorithms.iter().find(|algorithm| keys.fits(**algorithm));
         let header = jsonwebtoken::Header::new(*algorithm.unwrap_or(&Algorithm::HS256));
@@ -184,7 +186,7 @@ impl Issuer {
 }
 
 pub(super) fn check_required(required: &Conditions, claims: &Claims) -> Result<(), Problem> {
-    match required.unmet(&Profile::new(claims, required.names())).next() {
+    match required.unmet(&CallerClaims::new(claims, required.names())).next() {
         None => Ok(()),
         Some(name) => Err(Code::InvalidToken
             .because(format!("the token's `{name}` does not have the required value"))),

@@ -38,13 +38,13 @@ enum Material {
     Public(ParsedPublicKey),
 }
 
-pub struct KeySet {
+pub struct SigningKeys {
     /// Unique in this process.
     pub(super) version: u64,
     keys: Vec<Key>,
 }
 
-impl KeySet {
+impl SigningKeys {
     fn new(keys: Vec<Key>) -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Self { version: NEXT.fetch_add(1, Ordering::Relaxed), keys }

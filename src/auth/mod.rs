@@ -15,10 +15,10 @@ use std::sync::Arc;
 pub use claims::{ClaimName, Claims};
 use compact_str::CompactString;
 pub use grants::{Grants, Selection};
-pub use issuer::{Issuer, Keys};
-pub use keys::{KeySet, MIN_SECRET_BYTES};
-pub use profile::{Conditions, Profile, Scalar};
-pub use remote::{Remote, RemoteKeys, Source};
+pub use issuer::{Issuer, IssuerKeys};
+pub use keys::{MIN_SECRET_BYTES, SigningKeys};
+pub use profile::{CallerClaims, Conditions, Scalar};
+pub use remote::{JwksSource, Remote, RemoteKeys};
 use serde_json::Value;
 use sha2::{Digest as _, Sha256};
 
@@ -39,7 +39,7 @@ pub struct Caller {
     issuer_name: Arc<str>,
     issuer: Option<Arc<str>>,
     subject: CompactString,
-    profile: Profile,
+    profile: CallerClaims,
     /// By the claim that lists them.
     grants: Box<[(CompactString, Grants)]>,
     id: CallerId,
@@ -74,7 +74,7 @@ impl Caller {
         &self.subject
     }
 
-    pub fn profile(&self) -> &Profile {
+    pub fn claims(&self) -> &CallerClaims {
         &self.profile
     }
 
@@ -203,7 +203,7 @@ impl Authenticator {
             issuer_name: Arc::clone(&issuer.name),
             issuer: issuer.iss.clone(),
             subject: subject.as_str().into(),
-            profile: Profile::new(claims, &self.wanted.values),
+            profile: CallerClaims::new(claims, &self.wanted.values),
             grants: self
                 .wanted
                 .grants

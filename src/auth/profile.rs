@@ -7,9 +7,9 @@ use super::claims::{ClaimName, Claims};
 use crate::names::is_segment;
 
 /// By name.
-pub struct Profile(Box<[(CompactString, Claim)]>);
+pub struct CallerClaims(Box<[(CompactString, ClaimValue)]>);
 
-pub enum Claim {
+pub enum ClaimValue {
     /// One string that may stand in a key, as nearly every claim is. This halves a cached caller.
     Segment(CompactString),
     Other(Box<Sorted>),
@@ -47,16 +47,17 @@ impl Scalar {
     }
 }
 
-impl Profile {
+impl CallerClaims {
     pub fn new<'a>(claims: &Claims, names: impl IntoIterator<Item = &'a ClaimName>) -> Self {
-        let entry =
-            |name: &ClaimName| Some((name.as_str().into(), Claim::new(name, name.find(claims)?)));
+        let entry = |name: &ClaimName| {
+            Some((name.as_str().into(), ClaimValue::new(name, name.find(claims)?)))
+        };
         let mut entries: Vec<(CompactString, _)> = names.into_iter().filter_map(entry).collect();
         entries.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
         Self(entries.into())
     }
 
-    pub fn get(&self, name: &ClaimName) -> Option<&Claim> {
+    pub fn get(&self, name: &ClaimName) -> Option<&ClaimValue> {
         let index =
             self.0.binary_search_by_key(&name.as_str(), |(known, _)| known.as_str()).ok()?;
         Some(&self.0[index].1)
@@ -65,16 +66,16 @@ impl Profile {
     /// The values of a claim that may stand in a key, in order.
     pub fn segments(&self, name: &ClaimName) -> &[CompactString] {
         match self.get(name) {
-            Some(Claim::Segment(text)) => std::slice::from_ref(text),
-            Some(Claim::Other(claim)) => &claim.segments,
+            Some(ClaimValue::Segment(text)) => std::slice::from_ref(text),
+            Some(ClaimValue::Other(claim)) => &claim.segments,
             None => &[],
         }
     }
 
     fn holds_any(&self, name: &ClaimName, values: &[Scalar]) -> bool {
-        let holds = |claim: &Claim, value: &Scalar| match claim {
-            Claim::Segment(text) => matches!(value, Scalar::Text(wanted) if wanted == text),
-            Claim::Other(claim) => claim.held.binary_search(value).is_ok(),
+        let holds = |claim: &ClaimValue, value: &Scalar| match claim {
+            ClaimValue::Segment(text) => matches!(value, Scalar::Text(wanted) if wanted == text),
+            ClaimValue::Other(claim) => claim.held.binary_search(value).is_ok(),
         };
         self.get(name).is_some_and(|claim| values.iter().any(|value| holds(claim, value)))
     }
@@ -89,9 +90,9 @@ impl Profile {
                 _ => 0,
             }
         }
-        let value = |claim: &Claim| match claim {
-            Claim::Segment(text) => on_heap(text),
-            Claim::Other(claim) => 64 + of(&claim.json) + size_of_val(&*claim.held),
+        let value = |claim: &ClaimValue| match claim {
+            ClaimValue::Segment(text) => on_heap(text),
+            ClaimValue::Other(claim) => 64 + of(&claim.json) + size_of_val(&*claim.held),
         };
         size_of_val(&*self.0)
             + self.0.iter().map(|(name, claim)| on_heap(name) + value(claim)).sum::<usize>()
@@ -102,7 +103,7 @@ pub(super) fn on_heap(text: &CompactString) -> usize {
     if text.is_heap_allocated() { text.capacity().next_multiple_of(16) } else { 0 }
 }
 
-impl Claim {
+impl ClaimValue {
     fn new(name: &ClaimName, json: &Value) -> Self {
         if let Some(text) = json.as_str().filter(|text| is_segment(text) && !name.is_scope()) {
             return Self::Segment(text.into());
@@ -167,11 +168,11 @@ impl Conditions {
         self.0.iter().map(|(name, _)| name)
     }
 
-    pub fn met(&self, profile: &Profile) -> impl Iterator<Item = &ClaimName> {
+    pub fn met(&self, profile: &CallerClaims) -> impl Iterator<Item = &ClaimName> {
         self.0.iter().filter(|(name, values)| profile.holds_any(name, values)).map(|(name, _)| name)
     }
 
-    pub fn unmet(&self, profile: &Profile) -> impl Iterator<Item = &ClaimName> {
+    pub fn unmet(&self, profile: &CallerClaims) -> impl Iterator<Item = &ClaimName> {
         self.0
             .iter()
             .filter(|(name, values)| !profile.holds_any(name, values))
@@ -188,7 +189,7 @@ mod tests {
     fn met(claims: Value, name: &str, wanted: Value) -> bool {
         let conditions =
             Conditions(vec![(ClaimName::new(name), vec![Scalar::of(&wanted).unwrap()])]);
-        let profile = Profile::new(claims.as_object().unwrap(), conditions.names());
+        let profile = CallerClaims::new(claims.as_object().unwrap(), conditions.names());
         conditions.unmet(&profile).next().is_none()
     }
 

@@ -11,7 +11,7 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 use url::Url;
 
-use super::KeySet;
+use super::SigningKeys;
 use crate::base::refresh::{Refresher, Renew};
 use crate::base::text::quoted;
 use crate::base::{clock, net};
@@ -22,7 +22,7 @@ const MAX_DOCUMENT: usize = 1 << 20;
 const FETCH_SPACING: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum JwksSource {
     Jwks(Url),
     /// The OpenID configuration at `url` must be `issuer`'s.
     Discovery {
@@ -34,7 +34,7 @@ pub enum Source {
 pub struct Remote {
     /// The issuer's name, for the log.
     pub name: String,
-    pub source: Source,
+    pub source: JwksSource,
     pub extra_roots: Vec<Certificate>,
     pub allow_http: bool,
     pub refresh_interval: u64,
@@ -57,8 +57,8 @@ impl Remote {
         }
         let download = async {
             let (issuer, url) = match &self.source {
-                Source::Jwks(url) => return self.get("the key set", url.clone()).await,
-                Source::Discovery { issuer, url } => (issuer, url),
+                JwksSource::Jwks(url) => return self.get("the key set", url.clone()).await,
+                JwksSource::Discovery { issuer, url } => (issuer, url),
             };
             let found = self.get("the OpenID configuration", url.clone()).await?;
             let found: Configuration = serde_json::from_slice(&found)
@@ -97,7 +97,7 @@ impl Remote {
 }
 
 struct Fetched {
-    keys: Arc<KeySet>,
+    keys: Arc<SigningKeys>,
     document: Vec<u8>,
     at: u64,
 }
@@ -126,7 +126,11 @@ impl RemoteKeys {
     }
 
     /// Reads the last good keys, unless they are too old.
-    pub(super) fn with_current<T>(&self, now: u64, read: impl Fn(&Arc<KeySet>) -> T) -> Option<T> {
+    pub(super) fn with_current<T>(
+        &self,
+        now: u64,
+        read: impl Fn(&Arc<SigningKeys>) -> T,
+    ) -> Option<T> {
         let fetched = self.fetched.load();
         let fresh = fetched.as_ref().filter(|fetched| now <= fetched.at + self.settings.max_age)?;
         Some(read(&fresh.keys))
@@ -135,9 +139,9 @@ impl RemoteKeys {
     /// Other keys than `tried`, if there are any. It fetches them if it is time.
     pub(super) async fn newer_than(
         self: &Arc<Self>,
-        tried: &KeySet,
+        tried: &SigningKeys,
         now: u64,
-    ) -> Option<Arc<KeySet>> {
+    ) -> Option<Arc<SigningKeys>> {
         let newer =
             || self.with_current(now, Arc::clone).filter(|keys| keys.version != tried.version);
         // Everyone who waits here shares the fetch that is under way.
@@ -157,7 +161,7 @@ impl RemoteKeys {
     }
 
     /// Starts from what one of `before` has from the same source, and refreshes until dropped.
-    pub(super) fn start(self: &Arc<Self>, before: &HashMap<&Source, &Arc<Self>>) {
+    pub(super) fn start(self: &Arc<Self>, before: &HashMap<&JwksSource, &Arc<Self>>) {
         if let Some(old) = before.get(&self.settings.source) {
             self.fetched.store(old.fetched.load_full());
             self.refresher.skip_waiting();
@@ -180,7 +184,7 @@ impl RemoteKeys {
             let keys = match &*self.fetched.load() {
                 Some(old) if old.document == document => Arc::clone(&old.keys),
                 _ => {
-                    let keys = KeySet::from_jwks(&document);
+                    let keys = SigningKeys::from_jwks(&document);
                     let keys = keys.map_err(|fault| format!("the answer {fault}"))?;
                     tracing::info!(issuer, usable = !keys.is_empty(), "new key set");
                     Arc::new(keys)

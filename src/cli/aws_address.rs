@@ -3,7 +3,7 @@
 use super::aws_profile::Profile;
 use crate::sigv4::Endpoint;
 use crate::store::hosts::{self, AwsOptions};
-use crate::store::{Addressing, Provider};
+use crate::store::{Provider, StoreAddressing};
 
 pub struct Flags<'a> {
     pub provider: Option<&'static Provider>,
@@ -16,7 +16,7 @@ pub struct Address {
     pub preset: &'static Provider,
     pub endpoint: Endpoint,
     pub region: String,
-    pub addressing: Addressing,
+    pub addressing: StoreAddressing,
 }
 
 impl Address {
@@ -52,8 +52,8 @@ impl Address {
             );
         }
         let addressing = match profile.setting("s3.addressing_style").as_deref() {
-            Some("path") => Addressing::Path,
-            Some("virtual") => Addressing::Virtual,
+            Some("path") => StoreAddressing::Path,
+            Some("virtual") => StoreAddressing::Virtual,
             _ => preset.addressing,
         };
 
@@ -110,7 +110,7 @@ impl Variant {
     fn host(
         &self,
         region: &str,
-        addressing: Addressing,
+        addressing: StoreAddressing,
         profile: &Profile,
     ) -> Result<String, String> {
         let region = if region == "us-east-1" && profile.wants_global_host() {
@@ -126,7 +126,7 @@ impl Variant {
             return Ok(host);
         }
         if host.starts_with("s3-fips")
-            || addressing == Addressing::Path
+            || addressing == StoreAddressing::Path
             || !host.ends_with(".amazonaws.com")
         {
             return Err(

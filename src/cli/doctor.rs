@@ -7,7 +7,7 @@ use crate::base::text::{printable, quoted};
 use crate::config::Secrets;
 use crate::diagnose::doctor::{self, Finding, Report, Scratch, Status};
 use crate::names::KeyPrefix;
-use crate::policy::Bucket;
+use crate::policy::BucketConfig;
 
 #[derive(clap::Args)]
 #[command(
@@ -48,7 +48,7 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
     for issuer in config.service.auth.issuers() {
         doctor::try_issuer(issuer, &mut report).await;
     }
-    let wanted = |bucket: &&Bucket| {
+    let wanted = |bucket: &&BucketConfig| {
         args.bucket.is_empty() || args.bucket.iter().any(|asked| *asked == bucket.alias)
     };
     for bucket in policy.buckets().iter().filter(wanted) {

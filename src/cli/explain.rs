@@ -8,7 +8,7 @@ use crate::auth::{Caller, Claims};
 use crate::base::problem::Problem;
 use crate::base::text::{printable, quoted, read_file};
 use crate::config::{Config, Secrets};
-use crate::policy::{Explanation, Request};
+use crate::policy::{AccessRequest, Explanation};
 use crate::service::wire::{self, LinkRequest, PresignRequest};
 
 #[derive(clap::Args)]
@@ -72,7 +72,7 @@ pub fn try_out<T: Default>(
     issuer: Option<&str>,
     claims: &Claims,
     request: &str,
-    inspect: impl FnOnce(&Caller, &Request<'_>) -> T,
+    inspect: impl FnOnce(&Caller, &AccessRequest<'_>) -> T,
 ) -> (Verdict, T) {
     let run = || {
         let caller = config.service.auth.assume(issuer, claims)?;
@@ -88,11 +88,11 @@ pub fn try_out<T: Default>(
                 presign.validate_any()?
             }
         };
-        let verdict = match config.service.policy.judge(&caller).authorize(&request, None) {
-            Ok(grant) => Verdict {
+        let verdict = match config.service.policy.authorizer(&caller).authorize(&request, None) {
+            Ok(permit) => Verdict {
                 outcome: "allow",
-                rule: Some(grant.rule().name.to_string()),
-                key: Some(grant.key().to_owned()).filter(|key| !key.is_empty()),
+                rule: Some(permit.rule().name.to_string()),
+                key: Some(permit.key().to_owned()).filter(|key| !key.is_empty()),
                 detail: None,
             },
             Err(denial) => Verdict {

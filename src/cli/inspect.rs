@@ -12,7 +12,7 @@ use crate::diagnose::inspect::causes::repair;
 use crate::diagnose::inspect::url::PresignedUrl;
 use crate::diagnose::inspect::{Known, Report, Sent, examine};
 use crate::sigv4::{Credentials, Endpoint};
-use crate::store::{Addressing, Store};
+use crate::store::{Store, StoreAddressing};
 
 #[derive(clap::Args)]
 #[command(
@@ -79,7 +79,8 @@ fn known(args: &Args, path: &ConfigPath, url: &PresignedUrl) -> Result<Known, Fa
         let setting = format!("stores.{}.secret_access_key", store.name);
         config.as_ref().is_some_and(|config| !config.is_unread(&setting))
     };
-    let credentials_of = |store: &Store| Some(store.session().ok()?.signer.credentials().clone());
+    let credentials_of =
+        |store: &Store| Some(store.active_credentials().ok()?.signer.credentials().clone());
     let by_key = stores.iter().find(|store| {
         credentials_of(store).is_some_and(|own| is_signer(&own)) && has_secret(store)
     });
@@ -95,8 +96,9 @@ fn known(args: &Args, path: &ConfigPath, url: &PresignedUrl) -> Result<Known, Fa
     endpoints.extend(stores.iter().flat_map(|store| store.endpoints()).cloned());
     endpoints.extend(profile.as_ref().and_then(|profile| Endpoint::new(&profile.endpoint()?).ok()));
     let buckets = config.iter().flat_map(|config| config.service.policy.buckets());
-    let bound = buckets
-        .filter(|bucket| bucket.store.addressing == Addressing::Bucket && at_host(&&bucket.store));
+    let bound = buckets.filter(|bucket| {
+        bucket.store.addressing == StoreAddressing::Bucket && at_host(&&bucket.store)
+    });
     Ok(Known {
         bound: bound.filter_map(|bucket| Some(bucket.store.bucket(bucket.fixed_name()?))).next(),
         credentials: by_key.and_then(|store| credentials_of(store)).or_else(of_profile),

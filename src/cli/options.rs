@@ -10,7 +10,7 @@ use crate::base::clock::{self, parse_amz_date};
 use crate::base::units::parse_duration;
 use crate::config::{Config, Secrets};
 use crate::names::{BucketName, is_token};
-use crate::policy::{Bucket, Naming};
+use crate::policy::{BucketConfig, Naming};
 
 pub const DEFAULT_FILE: &str = "presignd.toml";
 
@@ -80,7 +80,7 @@ pub fn claim(text: &str) -> Result<(String, Value), &'static str> {
 }
 
 /// The real name of `bucket`. One that holds a claim needs it among `claims`.
-pub fn real_name(bucket: &Bucket, claims: &[(String, Value)]) -> Result<BucketName, String> {
+pub fn real_name(bucket: &BucketConfig, claims: &[(String, Value)]) -> Result<BucketName, String> {
     let template = match &bucket.naming {
         Naming::Fixed(location) => return Ok(location.name.clone()),
         Naming::ByClaim(template) => template,

@@ -21,11 +21,11 @@ pub async fn watch(app: App, path: PathBuf, dev: Option<Arc<DevSetup>>, mut hang
     let mut tried = app.config().sources.clone();
     loop {
         tokio::select! {
-            () = hangup.next() => app.lasting().audit.reopen(),
+            () = hangup.next() => app.resources().audit.reopen(),
             () = settled_change(&tried) => {}
         }
         let loaded = load_whole(&path, secrets).await;
-        let reloads = app.lasting().metrics.reloads(loaded.is_ok());
+        let reloads = app.resources().metrics.reloads(loaded.is_ok());
         match loaded {
             Ok(config) => {
                 logging::warnings(&config, &path);

@@ -48,8 +48,8 @@ pub(super) async fn until_stopped(
     stop: &mut Stop,
 ) -> Outcome {
     let (close, closed) = oneshot::channel::<()>();
-    let lasting = app.lasting();
-    let open = lasting.metrics.connections.clone();
+    let resources = app.resources();
+    let open = resources.metrics.connections.clone();
     let server =
         tokio::spawn(http::serve(listener, app.clone(), router, open, async { _ = closed.await }));
     stop.next().await;
@@ -60,7 +60,7 @@ pub(super) async fn until_stopped(
         sleep(drain_delay).await;
         drop(close);
         let _ = server.await;
-        lasting.budget.turns_ended().await;
+        resources.budget.store_permits_returned().await;
     });
     let cut_short = tokio::select! {
         () = &mut drained => None,
@@ -70,11 +70,11 @@ pub(super) async fn until_stopped(
     if let Some(cause) = cut_short {
         tracing::warn!(cause, "stopping at once");
         // Calls that wait for a store get a moment to be recorded, and to tell their clients.
-        lasting.budget.cut_off();
+        resources.budget.cut_off();
         let _ = timeout(Duration::from_millis(500), drained).await;
     }
     if !app.flush(Duration::from_secs(10)) {
-        let bytes = lasting.audit.backlog();
+        let bytes = resources.audit.backlog();
         return Err(failed(format!("up to {bytes} bytes of the audit log could not be written")));
     }
     tracing::info!("stopped");

@@ -8,10 +8,10 @@ use super::rule_checks::Context;
 use super::rules;
 use crate::base::text::listed;
 use crate::names::BucketName;
-use crate::policy::{Bucket, Naming};
-use crate::store::{Addressing, Store};
+use crate::policy::{BucketConfig, Naming};
+use crate::store::{Store, StoreAddressing};
 
-pub fn read(root: &Table<'_>, stores: &[Arc<Store>], context: &Context<'_>) -> Vec<Bucket> {
+pub fn read(root: &Table<'_>, stores: &[Arc<Store>], context: &Context<'_>) -> Vec<BucketConfig> {
     let mut buckets = Vec::new();
     let by_name = stores.iter().map(|store| (store.name.as_str(), store)).collect();
     // The first bucket to make each set of names, and its claim.
@@ -32,7 +32,7 @@ pub fn read(root: &Table<'_>, stores: &[Arc<Store>], context: &Context<'_>) -> V
                 );
             }
         }
-        if bucket.store.addressing == Addressing::Bucket {
+        if bucket.store.addressing == StoreAddressing::Bucket {
             let (first, name) =
                 bound.entry(bucket.store.name.clone()).or_insert((alias, bucket.name_shape()));
             if bucket.fixed_name().is_none() {
@@ -68,7 +68,7 @@ fn read_one(
     table: &Table<'_>,
     stores: &BTreeMap<&str, &Arc<Store>>,
     context: &Context<'_>,
-) -> Option<Bucket> {
+) -> Option<BucketConfig> {
     let names = || listed(stores.keys());
     let store = match (table.get("store"), stores.len()) {
         (_, 0) => None,
@@ -103,7 +103,7 @@ fn read_one(
     if rules.is_empty() {
         table.node.warn("has no rules, so nothing is allowed in it");
     }
-    Some(Bucket::new(alias, Arc::clone(store?), naming?, rules))
+    Some(BucketConfig::new(alias, Arc::clone(store?), naming?, rules))
 }
 
 pub fn default(node: Option<Node<'_>>, root: &Table<'_>) -> Option<String> {

@@ -5,7 +5,7 @@ use super::values::stand_in;
 use crate::names::is_printable_ascii;
 use crate::sigv4::Credentials;
 use crate::store::Provider;
-use crate::store::keys::{Environment, Keys, Source, always_left};
+use crate::store::credentials::{CredentialSource, Environment, StoreCredentials, always_left};
 
 const HOUR: u64 = 3600;
 
@@ -16,7 +16,7 @@ pub fn read(
     provider: &Provider,
     region: &str,
     roots: &[reqwest::Certificate],
-) -> (Keys, Option<u64>) {
+) -> (StoreCredentials, Option<u64>) {
     let kind = table.read("credentials", Node::filled);
     for (setting, owner) in
         [("credential_command", "process"), ("credentials_lifetime", "web_identity")]
@@ -28,7 +28,7 @@ pub fn read(
         }
     }
     let Some(node) = table.get("credentials") else {
-        return (Keys::fixed(fixed(table), region), None);
+        return (StoreCredentials::fixed(fixed(table), region), None);
     };
     for node in ["access_key_id", "secret_access_key", "session_token"]
         .into_iter()
@@ -42,21 +42,22 @@ pub fn read(
             .map(|value| value.trim().to_owned())
             .filter(|value| !value.is_empty())
     };
-    let found =
-        |source: Result<Source, String>| source.map_or_else(|message| node.absent(message), Some);
+    let found = |source: Result<CredentialSource, String>| {
+        source.map_or_else(|message| node.absent(message), Some)
+    };
     let lifetime = table.read("credentials_lifetime", Node::duration);
     let (source, sure_ttl) = match kind.as_deref() {
         None => (None, None),
         Some("web_identity") => {
             let aws_region = (provider.name == "aws").then_some(region);
             (
-                found(Source::web_identity(variables, aws_region, lifetime)),
+                found(CredentialSource::web_identity(variables, aws_region, lifetime)),
                 Some(always_left(lifetime.unwrap_or(HOUR))),
             )
         }
         // Their keys last about six hours, but the same ones are served for most of that.
-        Some("container") => (found(Source::container(variables)), Some(HOUR)),
-        Some("instance") => (found(Source::instance(variables)), Some(HOUR)),
+        Some("container") => (found(CredentialSource::container(variables)), Some(HOUR)),
+        Some("instance") => (found(CredentialSource::instance(variables)), Some(HOUR)),
         Some("process") => {
             (table.require("credential_command").and_then(|node| process(&node)), None)
         }
@@ -66,18 +67,18 @@ pub fn read(
         ),
     };
     let keys = match source {
-        Some(source) => Keys::renewed(name, region, source, roots.to_vec()),
-        None => Keys::fixed(Credentials::new(stand_in(), stand_in()), region),
+        Some(source) => StoreCredentials::renewed(name, region, source, roots.to_vec()),
+        None => StoreCredentials::fixed(Credentials::new(stand_in(), stand_in()), region),
     };
     (keys, Some(sure_ttl.unwrap_or(u64::MAX)))
 }
 
-fn process(node: &Node<'_>) -> Option<Source> {
+fn process(node: &Node<'_>) -> Option<CredentialSource> {
     let command = node.list(Node::string);
     if !node.value.get_ref().is_array() && command.iter().any(|word| word.contains(' ')) {
         return node.fail("must be a list like [\"vault-keys\", \"s3\"]: no shell splits it");
     }
-    Some(Source::Process { command, folder: node.reader.folder.to_owned() })
+    Some(CredentialSource::Process { command, folder: node.reader.folder.to_owned() })
 }
 
 fn fixed(table: &Table<'_>) -> Credentials {

@@ -5,8 +5,8 @@ use zeroize::Zeroizing;
 
 use crate::names::OriginPattern;
 use crate::sigv4::{Credentials, Endpoint};
-use crate::store::keys::Keys;
-use crate::store::{Abilities, Addressing, Store, Support};
+use crate::store::credentials::StoreCredentials;
+use crate::store::{Abilities, Store, StoreAddressing, Support};
 
 pub const STORE_KEY_ID: &str = "dev";
 
@@ -29,13 +29,13 @@ impl DevSetup {
     /// The embedded store, with the limits of the `real` one, so that rules mean the same on it.
     pub(super) fn store_like(&self, real: Store) -> Store {
         Store {
-            keys: Keys::fixed(
+            credentials: StoreCredentials::fixed(
                 Credentials::new(STORE_KEY_ID, &*self.secret_for("store")),
                 &real.region,
             ),
             endpoint: self.store.clone(),
             internal_endpoint: None,
-            addressing: Addressing::Path,
+            addressing: StoreAddressing::Path,
             guard_headers: false,
             abilities: Abilities { copy_conditions: Support::No, ..real.abilities },
             ..real

@@ -9,7 +9,7 @@ use url::Url;
 use zeroize::Zeroizing;
 
 use super::reader::{Node, Table};
-use crate::auth::{ClaimName, Issuer, KeySet, Keys, Remote, RemoteKeys, Source};
+use crate::auth::{ClaimName, Issuer, IssuerKeys, JwksSource, Remote, RemoteKeys, SigningKeys};
 use crate::base::clock::DAY;
 
 const KEY_SETTINGS: [&str; 4] = ["secret", "public_key", "jwks_file", "jwks_url"];
@@ -74,14 +74,15 @@ fn read_one(name: &str, table: &Table<'_>) -> Issuer {
     // An entry whose variable is missing could never hold.
     require.0.retain(|(_, values)| dev.is_none() || !values.is_empty());
     Issuer {
-        dev_keys: dev.and_then(|dev| KeySet::from_secret(dev.secret_for("tokens").as_bytes()).ok()),
+        dev_keys: dev
+            .and_then(|dev| SigningKeys::from_secret(dev.secret_for("tokens").as_bytes()).ok()),
         name: name.into(),
         audience,
         require,
         reject: conditions("reject"),
         subject_claim: ClaimName::new(subject_claim.as_deref().unwrap_or("sub")),
         algorithms,
-        keys: keys.unwrap_or_else(|| Keys::Fixed(Arc::new(KeySet::empty()))),
+        keys: keys.unwrap_or_else(|| IssuerKeys::Fixed(Arc::new(SigningKeys::empty()))),
         iss: iss.map(|iss| iss.unwrap_or_else(|| format!("unread:{name}")).into()),
     }
 }
@@ -121,10 +122,10 @@ fn secret(node: &Node<'_>, encoding: Option<Node<'_>>) -> Option<Zeroizing<Vec<u
     bytes.map(Zeroizing::new).or_else(|| node.fail("is not in its `secret_encoding`"))
 }
 
-fn check_algorithms(node: &Node<'_>, algorithms: &[Algorithm], keys: &Keys) {
+fn check_algorithms(node: &Node<'_>, algorithms: &[Algorithm], keys: &IssuerKeys) {
     let fits = |algorithm: &Algorithm| match keys {
-        Keys::Fixed(keys) => keys.fits(*algorithm),
-        Keys::Fetched(_) => !AlgorithmFamily::Hmac.algorithms().contains(algorithm),
+        IssuerKeys::Fixed(keys) => keys.fits(*algorithm),
+        IssuerKeys::Fetched(_) => !AlgorithmFamily::Hmac.algorithms().contains(algorithm),
     };
     let why = "a `secret` takes HS256, HS384 or HS512, and a public key those of its own kind";
     match algorithms.iter().find(|algorithm| !fits(algorithm)) {
@@ -137,7 +138,7 @@ fn check_algorithms(node: &Node<'_>, algorithms: &[Algorithm], keys: &Keys) {
 }
 
 /// `iss` is `None` under `issuer = false`, and holds `None` if it could not be read.
-fn keys(name: &str, iss: Option<Option<&str>>, table: &Table<'_>) -> Option<Keys> {
+fn keys(name: &str, iss: Option<Option<&str>>, table: &Table<'_>) -> Option<IssuerKeys> {
     let given: Vec<_> =
         KEY_SETTINGS.iter().filter_map(|name| Some((*name, table.get(name)?))).collect();
     let fetch_settings: Vec<_> = FETCH_SETTINGS.iter().filter_map(|name| table.get(name)).collect();
@@ -162,13 +163,13 @@ fn keys(name: &str, iss: Option<Option<&str>>, table: &Table<'_>) -> Option<Keys
         node.error(format!("applies only to fetched keys, not to `{setting}`"));
     }
     let keys = match setting {
-        "secret" => KeySet::from_secret(&secret(node, encoding)?),
-        "public_key" => KeySet::from_pem(&node.string()?),
-        _ => KeySet::from_jwks(node.file()?.as_bytes()),
+        "secret" => SigningKeys::from_secret(&secret(node, encoding)?),
+        "public_key" => SigningKeys::from_pem(&node.string()?),
+        _ => SigningKeys::from_jwks(node.file()?.as_bytes()),
     };
     match node.check(keys)? {
         keys if keys.is_empty() => node.fail("holds no public key that can verify a signature"),
-        keys => Some(Keys::Fixed(Arc::new(keys))),
+        keys => Some(IssuerKeys::Fixed(Arc::new(keys))),
     }
 }
 
@@ -179,7 +180,7 @@ fn fetched(
     node: &Node<'_>,
     address: &str,
     discover: bool,
-) -> Option<Keys> {
+) -> Option<IssuerKeys> {
     let allow_http = table.read("allow_http", Node::boolean).unwrap_or(false);
     let refresh_interval = table.read("refresh_interval", Node::duration).unwrap_or(300);
     let max_age = table.read("max_key_age", Node::duration).unwrap_or(DAY);
@@ -193,9 +194,9 @@ fn fetched(
     };
     let source = match Url::parse(&url) {
         Ok(url) if Remote::trusts(&url, allow_http) && discover => {
-            Source::Discovery { issuer: address.to_owned(), url }
+            JwksSource::Discovery { issuer: address.to_owned(), url }
         }
-        Ok(url) if Remote::trusts(&url, allow_http) => Source::Jwks(url),
+        Ok(url) if Remote::trusts(&url, allow_http) => JwksSource::Jwks(url),
         Ok(url) if url.scheme() == "http" => {
             return node
                 .fail("must be HTTPS for keys to be fetched from it, unless `allow_http = true`");
@@ -216,5 +217,5 @@ fn fetched(
         max_age,
         on_demand: table.node.reader.dev.is_some(),
     };
-    Some(Keys::Fetched(RemoteKeys::new(remote)))
+    Some(IssuerKeys::Fetched(RemoteKeys::new(remote)))
 }

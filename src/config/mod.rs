@@ -22,7 +22,7 @@ pub use reader::{Diagnostic, Secrets};
 use reader::{Reader, Table};
 #[cfg(feature = "dev")]
 pub use server::parse_address;
-pub use server::{Limits, Server};
+pub use server::{ConnectionLimits, Server};
 pub use sources::Sources;
 
 use crate::auth::Authenticator;
@@ -118,7 +118,7 @@ impl Config {
             server_table.as_ref().and_then(|table| table.get("default_bucket")),
             root,
         );
-        let setting = |finding: &lint::Finding<'_>| {
+        let setting = |finding: &lint::Lint<'_>| {
             format!("buckets.{}.rules[{}]", finding.bucket.alias, finding.rule.name)
         };
         for finding in lint::shared_subjects(&buckets) {

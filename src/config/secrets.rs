@@ -3,15 +3,15 @@
 use zeroize::Zeroizing;
 
 use super::reader::{Node, Table};
-use crate::auth::{Issuer, Keys, MIN_SECRET_BYTES};
+use crate::auth::{Issuer, IssuerKeys, MIN_SECRET_BYTES};
 use crate::service::link::Links;
-use crate::service::seal::Sealer;
+use crate::service::seal::Keyring;
 use crate::service::uploads::Receipts;
 use crate::sigv4::Endpoint;
 
 #[derive(Default)]
 pub struct OwnSecrets {
-    pub sealer: Sealer,
+    pub sealer: Keyring,
     /// Whether any are named, read or not.
     pub has_upload_secrets: bool,
     pub links: Links,
@@ -23,7 +23,7 @@ pub fn read(table: &Table<'_>, issuers: &[Issuer]) -> OwnSecrets {
     let nodes = |name| table.get(name).map(|node| node.items()).unwrap_or_default();
     let secrets = |name| nodes(name).iter().filter_map(long_secret).collect::<Vec<_>>();
     let sealer =
-        |secrets: &[Zeroizing<String>]| Sealer::new(secrets.iter().map(|secret| secret.as_str()));
+        |secrets: &[Zeroizing<String>]| Keyring::new(secrets.iter().map(|secret| secret.as_str()));
     let (upload_secrets, link_secrets) = (secrets("upload_secrets"), secrets("link_secrets"));
     let public_url = table.read("public_url", public_url);
     let public_url =
@@ -31,7 +31,7 @@ pub fn read(table: &Table<'_>, issuers: &[Issuer]) -> OwnSecrets {
     let receipts = table.read("receipt_secret", |node| {
         let secret = long_secret(node)?;
         let signs_tokens =
-            |issuer: &Issuer| matches!(&issuer.keys, Keys::Fixed(keys) if keys.is_secret(&secret));
+            |issuer: &Issuer| matches!(&issuer.keys, IssuerKeys::Fixed(keys) if keys.is_secret(&secret));
         if upload_secrets.contains(&secret)
             || link_secrets.contains(&secret)
             || issuers.iter().any(signs_tokens)

@@ -12,7 +12,7 @@ use crate::auth::DEFAULT_CACHE_BYTES;
 use crate::base::text::read_file;
 use crate::names::{OriginPattern, is_token};
 use crate::service::audit::Sink;
-use crate::service::limits::{self, Rate, Shared};
+use crate::service::limits::{self, Rate, RedisCounts};
 
 pub struct Server {
     pub listen: SocketAddr,
@@ -26,11 +26,11 @@ pub struct Server {
     pub token_cache: u64,
     pub drain_delay: Duration,
     pub shutdown_timeout: Duration,
-    pub limits: Limits,
+    pub limits: ConnectionLimits,
 }
 
 #[derive(Clone, Copy)]
-pub struct Limits {
+pub struct ConnectionLimits {
     pub max_connections: usize,
     pub header_timeout: Duration,
     pub body_timeout: Duration,
@@ -49,7 +49,7 @@ impl Default for Server {
             token_cache: DEFAULT_CACHE_BYTES,
             drain_delay: Duration::ZERO,
             shutdown_timeout: Duration::from_secs(20),
-            limits: Limits {
+            limits: ConnectionLimits {
                 max_connections: 4096,
                 header_timeout: Duration::from_secs(10),
                 body_timeout: Duration::from_secs(10),
@@ -106,7 +106,7 @@ pub fn read(table: Option<&Table<'_>>) -> Server {
         token_cache: table.read("token_cache", token_cache).unwrap_or(default.token_cache),
         drain_delay: Duration::from_secs(table.read("drain_delay", Node::delay).unwrap_or(0)),
         shutdown_timeout: timeout("shutdown_timeout", default.shutdown_timeout),
-        limits: Limits {
+        limits: ConnectionLimits {
             max_connections: (table.read("max_connections", |node| node.count(1_000_000)))
                 .map_or(default.limits.max_connections, |count| count as usize),
             header_timeout: timeout("header_timeout", default.limits.header_timeout),
@@ -123,10 +123,10 @@ pub fn read(table: Option<&Table<'_>>) -> Server {
     server
 }
 
-pub fn rate_limit(root: &Table<'_>) -> limits::Limits {
+pub fn rate_limit(root: &Table<'_>) -> limits::RateLimiter {
     const MOST: u64 = 100_000_000;
     let Some(table) = root.get("rate_limit").and_then(|node| node.indirect().table()) else {
-        return limits::Limits::default();
+        return limits::RateLimiter::default();
     };
     // With `redis_url` alone, the table only shares the rules' allowances.
     let is_for_allowances = table.get("redis_url").is_some() && table.get("burst").is_none();
@@ -141,9 +141,9 @@ pub fn rate_limit(root: &Table<'_>) -> limits::Limits {
         if url.contains('@') && node.value.get_ref().is_str() {
             node.secret();
         }
-        node.check(Shared::new(&url)).filter(|_| node.reader.dev.is_none())
+        node.check(RedisCounts::new(&url)).filter(|_| node.reader.dev.is_none())
     });
-    limits::Limits::new(
+    limits::RateLimiter::new(
         per_minute.map(|per_minute| Rate { per_minute, burst: burst.unwrap_or(per_minute) }),
         shared,
     )

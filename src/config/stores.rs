@@ -7,7 +7,7 @@ use super::values::stand_in;
 use super::{credentials, risks};
 use crate::base::net::is_loopback;
 use crate::sigv4::Endpoint;
-use crate::store::{Abilities, Addressing, Provider, Store, Support, hosts};
+use crate::store::{Abilities, Provider, Store, StoreAddressing, Support, hosts};
 
 pub fn read(root: &Table<'_>) -> Vec<Arc<Store>> {
     let stores = root.sections("stores").into_iter();
@@ -73,14 +73,14 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
 
     let is_implied = table.get("provider").is_none();
     let default_addressing = if is_implied && !hosts::implies_virtual(host) {
-        Addressing::Path
+        StoreAddressing::Path
     } else {
         provider.addressing
     };
     let addressing = table.read("addressing", |node| match node.string()?.as_str() {
-        "path" => Some(Addressing::Path),
-        "virtual" => Some(Addressing::Virtual),
-        "bucket" if table.get("endpoint").is_some() => Some(Addressing::Bucket),
+        "path" => Some(StoreAddressing::Path),
+        "virtual" => Some(StoreAddressing::Virtual),
+        "bucket" if table.get("endpoint").is_some() => Some(StoreAddressing::Bucket),
         "bucket" => node.fail("needs the bucket's own address as `endpoint`"),
         _ => node.fail("must be \"path\", \"virtual\" or \"bucket\""),
     });
@@ -93,7 +93,7 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
         name: name.to_owned(),
         provider,
         region,
-        keys,
+        credentials: keys,
         sure_ttl,
         endpoint: public,
         internal_endpoint: table.read("internal_endpoint", endpoint),

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::config::Config;
 use crate::names::{BucketName, OriginPattern};
-use crate::policy::{Bucket, Method};
+use crate::policy::{BucketConfig, Method};
 use crate::store::Store;
 use crate::store::cors::CorsRule;
 
@@ -32,7 +32,7 @@ const TRACING: [&str; 14] = [
 ];
 
 /// What [`essential`] allows, and what range readers such as pdf.js and tracing libraries need.
-pub fn needed(config: &Config, bucket: &Bucket) -> CorsRule {
+pub fn needed(config: &Config, bucket: &BucketConfig) -> CorsRule {
     let mut rule = essential(config, bucket);
     rule.headers.extend(TRACING.map(Into::into));
     if rule.methods.iter().any(|method| method == "GET") {
@@ -45,7 +45,7 @@ pub fn needed(config: &Config, bucket: &Bucket) -> CorsRule {
 
 /// After a redirect to another origin, a browser sends `Origin: null`. So a page can fetch a lasting link
 /// only if the bucket lets any origin read; the signature still decides what.
-pub fn for_links(config: &Config, bucket: &Bucket) -> Option<CorsRule> {
+pub fn for_links(config: &Config, bucket: &BucketConfig) -> Option<CorsRule> {
     let mut twins = config.service.policy.buckets().iter().filter(|other| other.is_twin_of(bucket));
     twins.any(|twin| twin.rules.iter().any(|rule| rule.link_ttl.is_some())).then(|| CorsRule {
         id: Some(format!("{OUR_ID}-links")),
@@ -87,7 +87,7 @@ pub fn other_way(store: &Store, bucket: &BucketName, rule: &CorsRule) -> Option<
 }
 
 /// The least that lets a browser use all that may be granted on `bucket`'s real bucket.
-pub fn essential(config: &Config, bucket: &Bucket) -> CorsRule {
+pub fn essential(config: &Config, bucket: &BucketConfig) -> CorsRule {
     let (mut methods, mut headers) = (BTreeSet::new(), BTreeSet::new());
     for alias in config.service.policy.buckets().iter().filter(|other| other.is_twin_of(bucket)) {
         for rule in &alias.rules {

@@ -29,7 +29,7 @@ pub async fn respond(
         Ok(json) => reply::text("application/json", json),
         Err(problem) => refuse(problem, body).await,
     };
-    app.lasting().metrics.took(started.elapsed());
+    app.resources().metrics.took(started.elapsed());
     Ok(response)
 }
 
@@ -39,18 +39,18 @@ async fn answer(
     headers: &HeaderMap,
     body: &mut Body,
 ) -> Result<Bytes, Problem> {
-    let (config, lasting) = (app.config(), app.lasting());
-    lasting
+    let (config, resources) = (app.config(), app.resources());
+    resources
         .audit
         .keeps_up()
-        .inspect_err(|problem| lasting.metrics.decided(Outcome::Refused(problem.code)))?;
+        .inspect_err(|problem| resources.metrics.decided(Outcome::Refused(problem.code)))?;
     let id = reply::request_id(headers);
 
     // Before the body is read, so that a stranger cannot make the service hold one.
     let caller = authenticate(&config, headers).await.inspect_err(|problem| {
-        lasting.record(id, None, &Decision::default(), Outcome::Refused(problem.code))
+        resources.record(id, None, &Decision::default(), Outcome::Refused(problem.code))
     })?;
-    let mut call = Call::new(&config.service, lasting, &caller, id, operation);
+    let mut call = Call::new(&config.service, resources, &caller, id, operation);
     let result = async {
         call.admit().await?;
         let patience = config.server.limits.body_timeout;

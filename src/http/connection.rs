@@ -20,7 +20,7 @@ use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
 use super::{App, layers, reply};
 use crate::base::problem::{Code, Problem};
-use crate::config::Limits;
+use crate::config::ConnectionLimits;
 use crate::service::budget::deadline_for_finishing;
 use crate::store::LONGEST_TRANSFER;
 
@@ -56,7 +56,7 @@ impl Progress {
     }
 
     /// When to look again, unless a deadline has passed.
-    fn next_look(&self, limits: &Limits) -> Option<Instant> {
+    fn next_look(&self, limits: &ConnectionLimits) -> Option<Instant> {
         let deadline = match (self.blocked, self.phase) {
             (Some(since), _) => since + limits.body_timeout,
             (None, Phase::Idle) => self.since + limits.idle_timeout,
@@ -78,7 +78,7 @@ pub async fn serve(
     mut stream: TcpStream,
     app: App,
     router: Router,
-    limits: Limits,
+    limits: ConnectionLimits,
     mut closing: watch::Receiver<()>,
 ) {
     let _ = stream.set_nodelay(true);

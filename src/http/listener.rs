@@ -67,7 +67,7 @@ pub async fn serve(
                 open.dec();
             });
         } else if let Ok(turn) = Arc::clone(&refusals).try_acquire_owned() {
-            app.lasting().metrics.decided(Outcome::Refused(Code::Overloaded));
+            app.resources().metrics.decided(Outcome::Refused(Code::Overloaded));
             tokio::spawn(async move {
                 let problem = Code::Overloaded.because("too many connections are open; try again");
                 connection::close(stream, Some(problem)).await;

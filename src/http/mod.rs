@@ -23,18 +23,18 @@ use axum::extract::Request;
 pub use listener::{bind, serve};
 
 use crate::config::Config;
-use crate::service::Lasting;
+use crate::service::Resources;
 use crate::service::audit::Audit;
 use crate::service::budget::Budget;
 use crate::service::metrics::Metrics;
 
 /// The service, built from a [`Config`]. Clones share everything.
 #[derive(Clone)]
-pub struct App(Arc<Shared>);
+pub struct App(Arc<AppState>);
 
-struct Shared {
+struct AppState {
     config: ArcSwap<Config>,
-    lasting: Lasting,
+    resources: Resources,
     draining: AtomicBool,
 }
 
@@ -44,9 +44,9 @@ impl App {
         let audit = Audit::open(&config.server.audit_log)
             .map_err(|error| io::Error::new(error.kind(), format!("server.audit_log: {error}")))?;
         config.service.start(None).await;
-        Ok(Self(Arc::new(Shared {
+        Ok(Self(Arc::new(AppState {
             config: ArcSwap::from_pointee(config),
-            lasting: Lasting {
+            resources: Resources {
                 audit,
                 metrics: Metrics::default(),
                 budget: Budget::default(),
@@ -75,15 +75,15 @@ impl App {
 
     /// Blocks until the audit log is written. `false` if that takes longer than `patience`.
     pub fn flush(&self, patience: Duration) -> bool {
-        self.lasting().audit.flush(patience)
+        self.resources().audit.flush(patience)
     }
 
     pub(crate) fn config(&self) -> Arc<Config> {
         self.0.config.load_full()
     }
 
-    pub(crate) fn lasting(&self) -> &Lasting {
-        &self.0.lasting
+    pub(crate) fn resources(&self) -> &Resources {
+        &self.0.resources
     }
 
     /// From now on the service is not ready, and asks clients to take their next request elsewhere.

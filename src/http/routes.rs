@@ -63,14 +63,14 @@ async fn ready(State(app): State<App>) -> Result<Response, Problem> {
     if app.is_draining() {
         return Err(Code::Overloaded.because("the service is shutting down"));
     }
-    app.lasting().audit.keeps_up()?;
+    app.resources().audit.keeps_up()?;
     app.config().service.ready(clock::now())?;
     Ok(reply::text("text/plain", "ready\n"))
 }
 
 async fn metrics(State(app): State<App>) -> Result<Response, Problem> {
-    let (config, lasting) = (app.config(), app.lasting());
-    let text = lasting.metrics.render(&config.service, &lasting.audit, clock::now());
+    let (config, resources) = (app.config(), app.resources());
+    let text = resources.metrics.render(&config.service, &resources.audit, clock::now());
     let format = "application/openmetrics-text; version=1.0.0; charset=utf-8";
     Ok(reply::text(format, text.map_err(Problem::internal)?))
 }

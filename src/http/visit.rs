@@ -18,11 +18,11 @@ use crate::service::link::{self, Visit, Visitor};
 
 /// No answer may be cached, so that a link which is taken back ends at once.
 pub async fn respond(State(app): State<App>, request: Request) -> Result<Response, Problem> {
-    let (started, config, lasting) = (Instant::now(), app.config(), app.lasting());
-    lasting
+    let (started, config, resources) = (Instant::now(), app.config(), app.resources());
+    resources
         .audit
         .keeps_up()
-        .inspect_err(|problem| lasting.metrics.decided(Outcome::Refused(problem.code)))?;
+        .inspect_err(|problem| resources.metrics.decided(Outcome::Refused(problem.code)))?;
     let (head, _) = request.into_parts();
     let method = if head.method == axum::http::Method::HEAD { Method::Head } else { Method::Get };
     let path = head.uri.path().strip_prefix("/l/").unwrap_or_default();
@@ -30,8 +30,8 @@ pub async fn respond(State(app): State<App>, request: Request) -> Result<Respons
     let uses_cors = head.headers.contains_key(ORIGIN)
         || head.headers.get("sec-fetch-mode").is_some_and(|mode| mode == "cors");
     let (id, visitor) = (reply::request_id(&head.headers), Visitor { method, uses_cors });
-    let visit = link::visit(&config.service, lasting, id, visitor, path).await;
-    lasting.metrics.took(started.elapsed());
+    let visit = link::visit(&config.service, resources, id, visitor, path).await;
+    resources.metrics.took(started.elapsed());
     Ok(match visit? {
         Visit::Redirect(url) => {
             let mut response = reply::text("text/plain", ());

@@ -9,12 +9,12 @@ use compact_str::CompactString;
 use super::rule::Rule;
 use super::staging::StagingAreas;
 use super::template::Template;
-use crate::auth::{ClaimName, Profile};
+use crate::auth::{CallerClaims, ClaimName};
 use crate::names::BucketName;
 use crate::sigv4;
-use crate::store::{Addressing, Store};
+use crate::store::{Store, StoreAddressing};
 
-pub struct Bucket {
+pub struct BucketConfig {
     /// The name that clients ask for.
     pub alias: CompactString,
     pub store: Arc<Store>,
@@ -76,7 +76,7 @@ impl NameTemplate {
     }
 }
 
-impl Bucket {
+impl BucketConfig {
     pub fn new(alias: &str, store: Arc<Store>, naming: Naming, rules: Vec<Rule>) -> Self {
         Self {
             alias: alias.into(),
@@ -109,7 +109,8 @@ impl Bucket {
         let by_name =
             self.store.endpoints().map(|endpoint| format!("{endpoint} {}", self.name_shape()));
         by_name.chain(
-            (self.store.addressing == Addressing::Bucket).then(|| self.store.endpoint.to_string()),
+            (self.store.addressing == StoreAddressing::Bucket)
+                .then(|| self.store.endpoint.to_string()),
         )
     }
 
@@ -128,7 +129,7 @@ impl Bucket {
 
 /// Tells each bucket its staging prefixes. Buckets of one name count as one on any store, since two
 /// endpoints can lead to the same.
-pub fn share_staging(buckets: &mut [Bucket]) {
+pub fn share_staging(buckets: &mut [BucketConfig]) {
     let mut by_name = HashMap::<_, Vec<_>>::new();
     for bucket in &*buckets {
         by_name
@@ -152,10 +153,10 @@ pub struct RealNames {
 }
 
 impl RealNames {
-    pub fn of(buckets: &[Bucket]) -> Self {
+    pub fn of(buckets: &[BucketConfig]) -> Self {
         let mut names = Self::default();
-        names.fixed.extend(buckets.iter().filter_map(Bucket::fixed_name).cloned());
-        for template in buckets.iter().filter_map(Bucket::name_template) {
+        names.fixed.extend(buckets.iter().filter_map(BucketConfig::fixed_name).cloned());
+        for template in buckets.iter().filter_map(BucketConfig::name_template) {
             names
                 .templates
                 .entry(template.before.clone())
@@ -168,8 +169,8 @@ impl RealNames {
     /// The real bucket for a caller with this profile, or why there is none.
     pub fn locate<'a>(
         &self,
-        bucket: &'a Bucket,
-        profile: &Profile,
+        bucket: &'a BucketConfig,
+        profile: &CallerClaims,
     ) -> Result<Cow<'a, sigv4::Bucket>, &'static str> {
         let template = match &bucket.naming {
             Naming::Fixed(location) => return Ok(Cow::Borrowed(location)),

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
-use super::bucket::Bucket;
+use super::bucket::BucketConfig;
+use super::evaluation::{Check, Evaluation};
 use super::reasons::listed_places;
-use super::request::Request;
-use super::trial::{Check, Trial};
+use super::request::AccessRequest;
 use crate::auth::Caller;
 use crate::base::text::{listed, quoted};
 use crate::base::units::show_duration;
@@ -37,10 +37,10 @@ pub struct CheckReport {
 
 impl Explanation {
     pub(super) fn of(
-        bucket: &Bucket,
+        bucket: &BucketConfig,
         location: Result<Cow<'_, sigv4::Bucket>, &str>,
         caller: &Caller,
-        request: &Request<'_>,
+        request: &AccessRequest<'_>,
     ) -> Self {
         let (alias, store) = (&bucket.alias, &bucket.store.name);
         let real = match location {
@@ -48,15 +48,15 @@ impl Explanation {
             Err(cause) => format!("{alias} is closed to this caller: {cause}"),
         };
         let rules = bucket.rules.iter().map(|rule| {
-            let trial = Trial::new(bucket, rule, caller, request);
+            let evaluation = Evaluation::new(bucket, rule, caller, request);
             RuleReport {
                 name: rule.name.to_string(),
                 line: rule.line,
-                passed: trial.passes_all(),
+                passed: evaluation.passes_all(),
                 checks: Check::ALL
                     .into_iter()
-                    .filter_map(|check| report(&trial, check))
-                    .chain(later_checks(&trial))
+                    .filter_map(|check| report(&evaluation, check))
+                    .chain(later_checks(&evaluation))
                     .collect(),
             }
         });
@@ -65,9 +65,9 @@ impl Explanation {
 }
 
 /// `None` for a check that passed because it has no bearing on the request.
-fn report(trial: &Trial<'_>, check: Check) -> Option<CheckReport> {
-    let Trial { rule, caller, request, .. } = *trial;
-    let passed = trial.passes(check);
+fn report(evaluation: &Evaluation<'_>, check: Check) -> Option<CheckReport> {
+    let Evaluation { rule, caller, request, .. } = *evaluation;
+    let passed = evaluation.passes(check);
     let upload = request.method.is_upload();
     let (name, bears, terms) = match check {
         Check::Issuer => {
@@ -79,7 +79,7 @@ fn report(trial: &Trial<'_>, check: Check) -> Option<CheckReport> {
             let entries = rule.when.0.iter().map(|(name, values)| {
                 let wanted: Vec<_> = values.iter().map(|value| value.json().to_string()).collect();
                 let given = caller
-                    .profile()
+                    .claims()
                     .get(name)
                     .map_or("missing".into(), |claim| claim.json().to_string());
                 format!("{name} must hold {}, and is {given}", wanted.join(" or "))
@@ -103,31 +103,31 @@ fn report(trial: &Trial<'_>, check: Check) -> Option<CheckReport> {
             let terms = match caller.grants(claim) {
                 None => format!("{claim} is missing"),
                 Some(grants) => {
-                    let places = trial.granted_places().unwrap_or("nothing".into());
+                    let places = evaluation.granted_places().unwrap_or("nothing".into());
                     let covered = format!("{claim} grants {} on {places}", request.method.name());
                     [&[covered], &*grants.faults].concat().join("; ")
                 }
             };
             ("grants_claim", true, terms)
         }
-        Check::Options => ("options", false, trial.problem(check).detail.into()),
+        Check::Options => ("options", false, evaluation.problem(check).detail.into()),
         Check::ContentType => {
             ("content_types", upload && !rule.content_types.is_empty(), listed(&rule.content_types))
         }
         Check::Size => {
-            let (least, most) = trial.sizes().into_inner();
+            let (least, most) = evaluation.sizes().into_inner();
             ("content_length_range", upload, format!("{least} to {most} bytes"))
         }
         Check::Ttl => (
             if request.options.is_link { "link_ttl" } else { "max_ttl" },
             true,
-            show_duration(trial.max_ttl()),
+            show_duration(evaluation.max_ttl()),
         ),
     };
     let detail = match check {
-        Check::Prefix if trial.reaches_staging() => trial.problem(check).detail.into(),
+        Check::Prefix if evaluation.reaches_staging() => evaluation.problem(check).detail.into(),
         Check::ContentType | Check::Size | Check::Ttl if !passed => {
-            trial.problem(check).detail.into()
+            evaluation.problem(check).detail.into()
         }
         _ => terms,
     };
@@ -135,16 +135,18 @@ fn report(trial: &Trial<'_>, check: Check) -> Option<CheckReport> {
 }
 
 /// What the rule asks of an upload that no request alone can tell.
-fn later_checks(trial: &Trial<'_>) -> impl Iterator<Item = CheckReport> {
+fn later_checks(evaluation: &Evaluation<'_>) -> impl Iterator<Item = CheckReport> {
     let staging =
-        trial.rule.staging.as_ref().map(|prefix| {
+        evaluation.rule.staging.as_ref().map(|prefix| {
             ("staging", format!("waits under {} until it is confirmed", quoted(prefix)))
         });
-    let allowance = trial
+    let allowance = evaluation
         .rule
         .upload_bytes_per_day
         .map(|bytes| ("upload_bytes_per_day", format!("charged to the caller's {bytes} bytes")));
-    let all =
-        [staging, allowance].into_iter().flatten().filter(|_| trial.request.method.is_upload());
+    let all = [staging, allowance]
+        .into_iter()
+        .flatten()
+        .filter(|_| evaluation.request.method.is_upload());
     all.map(|(check, detail)| CheckReport { check, passed: true, detail })
 }

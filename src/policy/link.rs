@@ -3,9 +3,9 @@
 
 use std::borrow::Cow;
 
-use super::bucket::{Bucket, Naming, RealNames};
-use super::grant::Grant;
-use super::request::{Request, Target};
+use super::bucket::{BucketConfig, Naming, RealNames};
+use super::permit::Permit;
+use super::request::{AccessRequest, Target};
 use crate::base::problem::{Code, Problem};
 
 /// From a link that has been opened.
@@ -17,11 +17,11 @@ pub struct LinkOrigin<'a> {
 }
 
 pub fn honour<'a>(
-    bucket: Option<&'a Bucket>,
+    bucket: Option<&'a BucketConfig>,
     names: &RealNames,
     origin: &LinkOrigin<'_>,
-    request: &'a Request<'a>,
-) -> Result<Grant<'a>, Problem> {
+    request: &'a AccessRequest<'a>,
+) -> Result<Permit<'a>, Problem> {
     let standing = || {
         let (bucket, Target::Key(key)) = (bucket?, &request.target) else { return None };
         let rule = bucket.rules.iter().find(|rule| rule.name == origin.rule)?;
@@ -41,7 +41,7 @@ pub fn honour<'a>(
             && !bucket.staging.hold(key)
             && (rule.versions || !bucket.store.is_version_path(key))
             && (rule.inline || !asks_inline);
-        holds.then(|| Grant {
+        holds.then(|| Permit {
             bucket,
             location,
             rule,

@@ -1,38 +1,38 @@
-//! From a caller and a request to a [`Grant`] or a [`Denial`]. No I/O, clock or randomness.
+//! From a caller and a request to a [`Permit`] or a [`Denial`]. No I/O, clock or randomness.
 
 mod bucket;
 mod content;
+mod evaluation;
 mod explain;
 mod first_rule;
-mod grant;
 mod link;
 pub mod lint;
+mod permit;
 mod reasons;
 mod request;
 mod rule;
 mod staging;
 mod template;
-mod trial;
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use bucket::RealNames;
-pub use bucket::{Bucket, Naming};
+pub use bucket::{BucketConfig, Naming};
 use compact_str::CompactString;
 pub use content::{Content, HEAD_BYTES};
+use evaluation::{Check, Evaluation};
 pub use explain::Explanation;
 pub use first_rule::FirstRule;
-pub use grant::{Denial, Grant};
 pub use link::LinkOrigin;
+pub use permit::{Denial, Permit};
 use reasons::no_access;
-pub use request::{Options, Request, Target, Terms};
+pub use request::{AccessRequest, Options, Target, Terms};
 pub use rule::Rule;
 #[cfg(fuzzing)]
 pub use template::NewName;
 pub use template::Template;
-use trial::{Check, Trial};
 
 use crate::auth::{Caller, Wanted};
 use crate::base::problem::{Code, Problem};
@@ -40,18 +40,18 @@ use crate::base::text::listed;
 pub use crate::names::Method;
 use crate::sigv4;
 
-/// The most work that one call may take, in the units of [`Trial::cost`]: about 100 ms.
+/// The most work that one call may take, in the units of [`Evaluation::cost`]: about 100 ms.
 const MAX_COST: usize = 6_000_000;
 
 pub struct Policy {
-    buckets: Vec<Bucket>,
+    buckets: Vec<BucketConfig>,
     by_alias: HashMap<CompactString, usize>,
     real_names: RealNames,
     default_bucket: Option<usize>,
 }
 
 impl Policy {
-    pub fn new(mut buckets: Vec<Bucket>, default_bucket: Option<&str>) -> Self {
+    pub fn new(mut buckets: Vec<BucketConfig>, default_bucket: Option<&str>) -> Self {
         let by_alias: HashMap<_, _> =
             buckets.iter().enumerate().map(|(index, b)| (b.alias.clone(), index)).collect();
         let default_bucket = match default_bucket {
@@ -65,11 +65,11 @@ impl Policy {
         Self { real_names: RealNames::of(&buckets), buckets, by_alias, default_bucket }
     }
 
-    pub fn buckets(&self) -> &[Bucket] {
+    pub fn buckets(&self) -> &[BucketConfig] {
         &self.buckets
     }
 
-    pub fn bucket(&self, alias: &str) -> Option<&Bucket> {
+    pub fn bucket(&self, alias: &str) -> Option<&BucketConfig> {
         self.buckets.get(*self.by_alias.get(alias)?)
     }
 
@@ -82,21 +82,21 @@ impl Policy {
     pub fn claims(&self) -> Wanted {
         let rules = self.buckets.iter().flat_map(|bucket| &bucket.rules);
         Wanted {
-            values: self.buckets.iter().flat_map(Bucket::claims).cloned().collect(),
+            values: self.buckets.iter().flat_map(BucketConfig::claims).cloned().collect(),
             grants: rules.filter_map(|rule| rule.grants_claim.clone()).collect(),
         }
     }
 
-    pub fn judge<'a>(&'a self, caller: &'a Caller) -> Judge<'a> {
-        Judge { policy: self, caller, access: HashMap::default(), cost: 0 }
+    pub fn authorizer<'a>(&'a self, caller: &'a Caller) -> Authorizer<'a> {
+        Authorizer { policy: self, caller, access: HashMap::default(), cost: 0 }
     }
 
     /// Grants a visit to a link.
     pub fn honour<'a>(
         &'a self,
         origin: &LinkOrigin<'_>,
-        request: &'a Request<'a>,
-    ) -> Result<Grant<'a>, Problem> {
+        request: &'a AccessRequest<'a>,
+    ) -> Result<Permit<'a>, Problem> {
         link::honour(
             request.bucket.and_then(|alias| self.bucket(alias)),
             &self.real_names,
@@ -105,11 +105,11 @@ impl Policy {
         )
     }
 
-    pub fn explain(&self, caller: &Caller, request: &Request<'_>) -> Explanation {
+    pub fn explain(&self, caller: &Caller, request: &AccessRequest<'_>) -> Explanation {
         match self.asked_bucket(request) {
             Ok(bucket) => Explanation::of(
                 bucket,
-                self.real_names.locate(bucket, caller.profile()),
+                self.real_names.locate(bucket, caller.claims()),
                 caller,
                 request,
             ),
@@ -123,7 +123,7 @@ impl Policy {
         }
     }
 
-    fn asked_bucket(&self, request: &Request<'_>) -> Result<&Bucket, Problem> {
+    fn asked_bucket(&self, request: &AccessRequest<'_>) -> Result<&BucketConfig, Problem> {
         let alias = self.alias(request.bucket).ok_or_else(|| {
             Code::InvalidRequest.because("bucket is required: there is no default bucket")
         })?;
@@ -132,60 +132,63 @@ impl Policy {
 }
 
 /// Decides the requests of one call. What depends on the caller alone is worked out once.
-pub struct Judge<'a> {
+pub struct Authorizer<'a> {
     policy: &'a Policy,
     caller: &'a Caller,
     /// By the bucket's alias. `None` if the caller's claims make no real bucket of it.
-    access: HashMap<&'a str, Option<Access<'a>>>,
+    access: HashMap<&'a str, Option<BucketAccess<'a>>>,
     cost: usize,
 }
 
 /// A bucket as one caller has it.
-struct Access<'a> {
+struct BucketAccess<'a> {
     location: Cow<'a, sigv4::Bucket>,
     /// A rule that is not for this caller is left out, and so never shows in an answer.
     rules: Vec<&'a Rule>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Authorizer<'a> {
     /// The first rule that allows the whole request grants it. Otherwise the denial is that of the
     /// rule that got furthest; on a tie, of the first. Rules are tried in the config's order, except
     /// that those most like `first_rule` come first.
     pub fn authorize<'r>(
         &mut self,
-        request: &'r Request<'r>,
+        request: &'r AccessRequest<'r>,
         first_rule: Option<&FirstRule<'_>>,
-    ) -> Result<Grant<'r>, Denial<'r>>
+    ) -> Result<Permit<'r>, Denial<'r>>
     where
         'a: 'r,
     {
         let (policy, caller) = (self.policy, self.caller);
         let bucket = policy.asked_bucket(request)?;
-        let access =
-            self.access.entry(&bucket.alias).or_insert_with(|| Access::new(policy, bucket, caller));
-        let Some(Access { location, rules }) = access else {
+        let access = self
+            .access
+            .entry(&bucket.alias)
+            .or_insert_with(|| BucketAccess::new(policy, bucket, caller));
+        let Some(BucketAccess { location, rules }) = access else {
             return Err(no_access(&bucket.alias).into());
         };
         let deny =
             |problem, rule| Denial { problem, rule, real_bucket: Some(location.name.clone()) };
 
-        let mut closest: Option<(Check, Trial<'r>)> = None;
+        let mut closest: Option<(Check, Evaluation<'r>)> = None;
         let mut rules = Cow::Borrowed(&rules[..]);
         if let Some(first_rule) = first_rule {
             rules.to_mut().sort_by_cached_key(|rule| Reverse(first_rule.likeness(rule)));
         }
         for &rule in rules.iter() {
-            let trial = Trial::new(bucket, rule, caller, request);
-            self.cost += trial.cost();
+            let evaluation = Evaluation::new(bucket, rule, caller, request);
+            self.cost += evaluation.cost();
             if self.cost > MAX_COST {
                 let detail = "too many rules, prefixes and claims' values must be tried for this call; ask for fewer URLs at once";
                 return Err(deny(Code::BatchTooLarge.because(detail), None));
             }
-            let Some(check) = trial.first_failure() else {
-                let key = trial.key().ok_or_else(|| deny(trial.ambiguity(), Some(rule)))?;
-                trial.check_key(&key).map_err(|problem| deny(problem, Some(rule)))?;
-                let (location, sizes) = (location.clone(), trial.sizes());
-                return Ok(Grant {
+            let Some(check) = evaluation.first_failure() else {
+                let key =
+                    evaluation.key().ok_or_else(|| deny(evaluation.ambiguity(), Some(rule)))?;
+                evaluation.check_key(&key).map_err(|problem| deny(problem, Some(rule)))?;
+                let (location, sizes) = (location.clone(), evaluation.sizes());
+                return Ok(Permit {
                     bucket,
                     location,
                     rule,
@@ -196,22 +199,22 @@ impl<'a> Judge<'a> {
                 });
             };
             if closest.as_ref().is_none_or(|(furthest, _)| check > *furthest) {
-                closest = Some((check, trial));
+                closest = Some((check, evaluation));
             }
         }
         Err(match closest {
-            Some((check, trial)) => deny(trial.problem(check), Some(trial.rule)),
+            Some((check, evaluation)) => deny(evaluation.problem(check), Some(evaluation.rule)),
             None => deny(no_access(&bucket.alias), None),
         })
     }
 
     /// For an upload of which neither the terms nor the metadata's names are known: the terms of
     /// every rule that could have started it. Its metadata may have led it past a rule that imposes some.
-    pub fn possible_terms(&self, request: &Request<'_>) -> Terms {
+    pub fn possible_terms(&self, request: &AccessRequest<'_>) -> Terms {
         let mut terms = Terms::NONE;
         let Ok(bucket) = self.policy.asked_bucket(request) else { return terms };
         for rule in &bucket.rules {
-            if Trial::new(bucket, rule, self.caller, request).passes_all() {
+            if Evaluation::new(bucket, rule, self.caller, request).passes_all() {
                 terms = terms.and(rule.terms(request.method));
                 if rule.imposed_metadata().next().is_none() {
                     break;
@@ -222,12 +225,12 @@ impl<'a> Judge<'a> {
     }
 }
 
-impl<'a> Access<'a> {
-    fn new(policy: &Policy, bucket: &'a Bucket, caller: &Caller) -> Option<Self> {
+impl<'a> BucketAccess<'a> {
+    fn new(policy: &Policy, bucket: &'a BucketConfig, caller: &Caller) -> Option<Self> {
         let is_for_caller =
             |rule: &&Rule| rule.has_issuer_of(caller) && rule.when_holds_for(caller);
         Some(Self {
-            location: policy.real_names.locate(bucket, caller.profile()).ok()?,
+            location: policy.real_names.locate(bucket, caller.claims()).ok()?,
             rules: bucket.rules.iter().filter(is_for_caller).collect(),
         })
     }

@@ -1,14 +1,14 @@
 //! Why a rule refused, in words for the caller.
 
+use super::evaluation::{Check, Evaluation};
 use super::request::Target;
 use super::template::Template;
-use super::trial::{Check, Trial};
 use crate::auth::Caller;
 use crate::base::problem::{Code, Problem};
 use crate::base::text::{listed, listed_of, quoted};
 use crate::names::Method;
 
-impl Trial<'_> {
+impl Evaluation<'_> {
     /// Where the caller may go, with their claims filled in. `None` if that is nowhere.
     fn places(&self) -> Option<String> {
         let templates = match (&self.request.target, &self.rule.key_template) {
@@ -124,7 +124,7 @@ impl Trial<'_> {
                     .iter()
                     .chain(&self.rule.key_template)
                     .flat_map(Template::claims);
-                let lacking = claims.find(|claim| self.caller.profile().segments(claim).is_empty());
+                let lacking = claims.find(|claim| self.caller.claims().segments(claim).is_empty());
                 let lacking = lacking
                     .map(|claim| format!(": `{claim}` is missing, or cannot stand in a key"));
                 format!(
@@ -138,9 +138,9 @@ impl Trial<'_> {
 
 /// The first few texts that `templates` stand for. `None` if there are none.
 pub fn listed_places(templates: &[Template], caller: &Caller) -> Option<String> {
-    let counts = templates.iter().map(|template| template.count(caller.profile()));
+    let counts = templates.iter().map(|template| template.count(caller.claims()));
     let count = counts.fold(0, usize::saturating_add);
-    let places = templates.iter().flat_map(|template| template.expand(caller.profile()));
+    let places = templates.iter().flat_map(|template| template.expand(caller.claims()));
     (count > 0).then(|| listed_of(count, places.map(|place| quoted(&place))))
 }
 

@@ -26,7 +26,7 @@ pub enum Target<'a> {
 }
 
 #[derive(Debug)]
-pub struct Request<'a> {
+pub struct AccessRequest<'a> {
     pub bucket: Option<&'a str>,
     pub method: Method,
     pub target: Target<'a>,

@@ -2,7 +2,7 @@ use std::ops::RangeInclusive;
 
 use compact_str::CompactString;
 
-use super::request::{Request, Terms};
+use super::request::{AccessRequest, Terms};
 use super::template::Template;
 use crate::auth::{Caller, ClaimName, Conditions};
 use crate::names::{ContentType, Metadata, Method, TypePattern};
@@ -43,7 +43,7 @@ impl Rule {
     }
 
     pub fn when_holds_for(&self, caller: &Caller) -> bool {
-        self.when.unmet(caller.profile()).next().is_none()
+        self.when.unmet(caller.claims()).next().is_none()
     }
 
     pub fn allows(&self, method: Method) -> bool {
@@ -70,7 +70,7 @@ impl Rule {
 
     /// The type that an upload gets under this rule, or that a download is served as. If the rule
     /// lists none of the request's possible types, this is the one that the denial names.
-    pub fn content_type<'a>(&self, request: &Request<'a>) -> Option<ContentType<'a>> {
+    pub fn content_type<'a>(&self, request: &AccessRequest<'a>) -> Option<ContentType<'a>> {
         if self.content_types.is_empty() || request.inferred_types.is_empty() {
             return request.content_type;
         }

@@ -5,7 +5,7 @@
 
 use compact_str::CompactString;
 
-use crate::auth::{ClaimName, Profile};
+use crate::auth::{CallerClaims, ClaimName};
 use crate::names::KeyPrefix;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -115,16 +115,21 @@ impl Template {
     }
 
     /// Whether `key` starts with this prefix, for some value of each claim.
-    pub fn covers(&self, profile: &Profile, key: &str) -> bool {
+    pub fn covers(&self, profile: &CallerClaims, key: &str) -> bool {
         self.strip(profile, NewName::PLACEHOLDERS, key).is_some()
     }
 
     /// Whether this key template makes `key`, for some value of each claim.
-    pub fn makes(&self, profile: &Profile, name: NewName<'_>, key: &str) -> bool {
+    pub fn makes(&self, profile: &CallerClaims, name: NewName<'_>, key: &str) -> bool {
         self.strip(profile, name, key) == Some("")
     }
 
-    fn strip<'k>(&self, profile: &Profile, name: NewName<'_>, key: &'k str) -> Option<&'k str> {
+    fn strip<'k>(
+        &self,
+        profile: &CallerClaims,
+        name: NewName<'_>,
+        key: &'k str,
+    ) -> Option<&'k str> {
         self.pieces.iter().try_fold(key, |rest, piece| match piece {
             Piece::Text(text) => rest.strip_prefix(text.as_str()),
             Piece::Claim(claim) => {
@@ -140,7 +145,7 @@ impl Template {
     /// only one, or two of several. Each claim fills a segment of its own, and so is chosen alone.
     pub fn fill(
         &self,
-        profile: &Profile,
+        profile: &CallerClaims,
         name: NewName<'_>,
         start: &str,
         within: Option<&Self>,
@@ -182,12 +187,12 @@ impl Template {
     }
 
     /// How many texts this stands for.
-    pub fn count(&self, profile: &Profile) -> usize {
+    pub fn count(&self, profile: &CallerClaims) -> usize {
         self.claims().fold(1, |count, claim| count.saturating_mul(profile.segments(claim).len()))
     }
 
     /// Those texts, made as they are asked for: several array claims multiply.
-    pub fn expand(&self, profile: &Profile) -> impl Iterator<Item = String> {
+    pub fn expand(&self, profile: &CallerClaims) -> impl Iterator<Item = String> {
         (0..self.count(profile)).map(move |mut index| {
             let values = self.claims().map(|claim| {
                 let values = profile.segments(claim);

@@ -7,7 +7,7 @@ use super::call::Call;
 use super::wire::{self, BatchRequest, PresignRequest, Refusal};
 use super::{MAX_REQUEST, presign};
 use crate::base::problem::{Code, Problem};
-use crate::policy::{Grant, Request};
+use crate::policy::{AccessRequest, Permit};
 
 const MAX_FIELDS: usize = 50_000;
 /// How many requests are read and authorized before their uploads are charged in one round trip.
@@ -42,20 +42,20 @@ async fn sign_group(call: &mut Call<'_>, group: &[&RawValue]) -> Result<(), Prob
         decided.push(decide(call, asked, request)?);
     }
 
-    let grants: Vec<_> = decided.iter().filter_map(|one| one.grant.as_ref().ok()).collect();
-    let may_wait = grants.iter().any(|grant| grant.rule().upload_bytes_per_day.is_some());
+    let permits: Vec<_> = decided.iter().filter_map(|one| one.permit.as_ref().ok()).collect();
+    let may_wait = permits.iter().any(|permit| permit.rule().upload_bytes_per_day.is_some());
     let memory_of = |text: &&RawValue| WAITING_BYTES + 2 * text.get().len();
     let held = if may_wait { group.iter().map(memory_of).sum() } else { 0 };
     call.memory.reserve(held)?;
-    let mut charges = call.charge_uploads(&grants).await?.into_iter();
+    let mut charges = call.charge_uploads(&permits).await?.into_iter();
     call.memory.release(held);
 
-    for (index, Decided { grant, decision }) in decided.into_iter().enumerate() {
+    for (index, Decided { permit, decision }) in decided.into_iter().enumerate() {
         call.answer_text(if index == 0 { "" } else { "," })?;
         call.decision = decision;
-        let result = grant.and_then(|grant| {
+        let result = permit.and_then(|permit| {
             let charge = charges.next().ok_or_else(|| Problem::internal("a charge is missing"))?;
-            presign::answer(call, grant, charge?)
+            presign::answer(call, permit, charge?)
         });
         if let Err(problem) = &result {
             fail_if_about_the_batch(problem)?;
@@ -74,30 +74,32 @@ fn parse(text: &str) -> Result<PresignRequest<'_>, Problem> {
     wire::parse(text.as_bytes())
 }
 
-fn validate<'r>(asked: &'r Result<PresignRequest<'_>, Problem>) -> Result<Request<'r>, Problem> {
+fn validate<'r>(
+    asked: &'r Result<PresignRequest<'_>, Problem>,
+) -> Result<AccessRequest<'r>, Problem> {
     asked.as_ref().map_err(Problem::clone)?.validate()
 }
 
 /// The policy's answer to one request of the batch, and what its audit line says so far.
 struct Decided<'r> {
-    grant: Result<Grant<'r>, Problem>,
+    permit: Result<Permit<'r>, Problem>,
     decision: Decision,
 }
 
 fn decide<'a: 'r, 'r>(
     call: &mut Call<'a>,
     asked: &Result<PresignRequest<'_>, Problem>,
-    request: &'r Result<Request<'r>, Problem>,
+    request: &'r Result<AccessRequest<'r>, Problem>,
 ) -> Result<Decided<'r>, Problem> {
     if let Ok(asked) = asked {
         presign::describe(call, asked);
     }
     let request = request.as_ref().map_err(Problem::clone);
-    let grant = request.and_then(|request| call.authorize(request));
-    if let Err(problem) = &grant {
+    let permit = request.and_then(|request| call.authorize(request));
+    if let Err(problem) = &permit {
         fail_if_about_the_batch(problem)?;
     }
-    Ok(Decided { grant, decision: std::mem::take(&mut call.decision) })
+    Ok(Decided { permit, decision: std::mem::take(&mut call.decision) })
 }
 
 /// Some problems are about the whole batch, and not about the request that met them.

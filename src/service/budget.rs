@@ -24,7 +24,7 @@ pub fn deadline_for_finishing(transfer_time: Duration) -> Duration {
 
 pub struct Budget {
     memory: Arc<Pool>,
-    turns: Arc<Pool>,
+    store_permits: Arc<Pool>,
     /// Each turn holds a receiver, so the channel also tells when all have ended.
     cut_off: watch::Sender<bool>,
 }
@@ -36,7 +36,7 @@ impl Default for Budget {
         };
         Self {
             memory: pool(16 << 10, 20 << 20, 48 << 20, "large requests"),
-            turns: pool(0, 128, 1024, "calls to the store"),
+            store_permits: pool(0, 128, 1024, "calls to the store"),
             cut_off: watch::Sender::new(false),
         }
     }
@@ -47,13 +47,13 @@ impl Budget {
         Memory(Reservation::new(&self.memory, caller))
     }
 
-    pub fn turn(&self, caller: &CallerId) -> Result<Turn, Problem> {
-        let mut reservation = Reservation::new(&self.turns, caller);
+    pub fn store_permit(&self, caller: &CallerId) -> Result<StorePermit, Problem> {
+        let mut reservation = Reservation::new(&self.store_permits, caller);
         reservation.grow(1)?;
-        Ok(Turn { _reservation: reservation.into(), cut_off: self.cut_off.subscribe() })
+        Ok(StorePermit { _reservation: reservation.into(), cut_off: self.cut_off.subscribe() })
     }
 
-    pub async fn turns_ended(&self) {
+    pub async fn store_permits_returned(&self) {
         self.cut_off.closed().await;
     }
 
@@ -65,12 +65,12 @@ impl Budget {
 
 /// Leave to keep one call waiting for a store.
 #[derive(Clone)]
-pub struct Turn {
+pub struct StorePermit {
     _reservation: Arc<Reservation>,
     cut_off: watch::Receiver<bool>,
 }
 
-impl Turn {
+impl StorePermit {
     pub async fn run<T>(
         mut self,
         deadline: Duration,

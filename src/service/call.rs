@@ -6,7 +6,7 @@ use bytes::Bytes;
 use serde::Serialize;
 
 use super::audit::{Audit, Decision, Line, Outcome};
-use super::budget::{Budget, Memory, Turn};
+use super::budget::{Budget, Memory, StorePermit};
 use super::limits::{Charge, Cost};
 use super::metrics::Metrics;
 use super::uploads::Finishing;
@@ -14,17 +14,17 @@ use super::{MAX_BATCH, Operation, Service};
 use crate::auth::Caller;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
-use crate::policy::{FirstRule, Grant, Judge, Request};
+use crate::policy::{AccessRequest, Authorizer, FirstRule, Permit};
 
 /// What outlives every reload.
-pub struct Lasting {
+pub struct Resources {
     pub audit: Audit,
     pub metrics: Metrics,
     pub budget: Budget,
     pub finishing: Finishing,
 }
 
-impl Lasting {
+impl Resources {
     /// Records a decision that is not part of a [`Call`]. `caller` is the issuer and the subject.
     pub fn record(
         &self,
@@ -45,15 +45,15 @@ impl Lasting {
 
 pub struct Call<'a> {
     pub(super) service: &'a Service,
-    pub(super) lasting: &'a Lasting,
+    pub(super) resources: &'a Resources,
     pub(super) caller: &'a Caller,
     request_id: &'a str,
     /// When the deciding began.
     time: Option<Duration>,
-    pub(super) judge: Judge<'a>,
+    pub(super) authorizer: Authorizer<'a>,
     pub memory: Memory,
     /// Held until the call is recorded, so that the process does not stop before.
-    turn: Option<Turn>,
+    store_permit: Option<StorePermit>,
     /// The decision under way, filled in as the call learns of it.
     pub(super) decision: Decision,
     /// The outcomes of a batch's requests.
@@ -67,20 +67,20 @@ pub struct Call<'a> {
 impl<'a> Call<'a> {
     pub fn new(
         service: &'a Service,
-        lasting: &'a Lasting,
+        resources: &'a Resources,
         caller: &'a Caller,
         request_id: &'a str,
         operation: Operation,
     ) -> Self {
         Self {
             service,
-            lasting,
+            resources,
             caller,
             request_id,
             time: None,
-            judge: service.policy.judge(caller),
-            memory: lasting.budget.memory(caller.id()),
-            turn: None,
+            authorizer: service.policy.authorizer(caller),
+            memory: resources.budget.memory(caller.id()),
+            store_permit: None,
             decision: operation.decision(),
             outcomes: None,
             is_recorded: false,
@@ -92,7 +92,7 @@ impl<'a> Call<'a> {
 
     /// Every call costs one unit of the rate limit, before its body is read.
     pub async fn admit(&self) -> Result<(), Problem> {
-        self.service.limits.charge_urls(self.caller.id(), 1, 0, &self.lasting.metrics).await
+        self.service.limits.charge_urls(self.caller.id(), 1, 0, &self.resources.metrics).await
     }
 
     /// Charges the rest, for a call that asks for `urls` URLs.
@@ -105,29 +105,39 @@ impl<'a> Call<'a> {
             );
         }
         if urls > 1 {
-            limits.charge_urls(self.caller.id(), urls as u64 - 1, 1, &self.lasting.metrics).await?;
+            limits
+                .charge_urls(self.caller.id(), urls as u64 - 1, 1, &self.resources.metrics)
+                .await?;
         }
         Ok(())
     }
 
-    /// Charges each of the uploads among `grants` to its allowance, if it has one. The results are in
-    /// the order of `grants`. Pass a charge to [`Self::hold`] once its upload is in the answer.
+    /// Charges each of the uploads among `permits` to its allowance, if it has one. The results are in
+    /// the order of `permits`. Pass a charge to [`Self::hold`] once its upload is in the answer.
     pub(super) async fn charge_uploads(
         &self,
-        grants: &[&Grant<'_>],
+        permits: &[&Permit<'_>],
     ) -> Result<Vec<Result<Option<Charge>, Problem>>, Problem> {
-        let cost_of = |grant: &&Grant<'_>| Cost::of_upload(self.caller.id(), grant);
-        let costs: Vec<_> = grants.iter().map(cost_of).collect();
+        let cost_of = |permit: &&Permit<'_>| Cost::of_upload(self.caller.id(), permit);
+        let costs: Vec<_> = permits.iter().map(cost_of).collect();
         let due: Vec<_> = costs.iter().flatten().copied().collect();
-        let charges = self.service.limits.charge_uploads(&due, &self.lasting.metrics).await?;
+        let charges = self.service.limits.charge_uploads(&due, &self.resources.metrics).await?;
         let mut charges = charges.into_iter();
         Ok(costs.iter().map(|cost| cost.and_then(|_| charges.next()).transpose()).collect())
     }
 
     /// [`Self::charge_uploads`] for a single request.
-    pub(super) async fn charge_upload(&self, grant: &Grant<'_>) -> Result<Option<Charge>, Problem> {
-        let Some(cost) = Cost::of_upload(self.caller.id(), grant) else { return Ok(None) };
-        self.service.limits.charge_uploads(&[cost], &self.lasting.metrics).await?.pop().transpose()
+    pub(super) async fn charge_upload(
+        &self,
+        permit: &Permit<'_>,
+    ) -> Result<Option<Charge>, Problem> {
+        let Some(cost) = Cost::of_upload(self.caller.id(), permit) else { return Ok(None) };
+        self.service
+            .limits
+            .charge_uploads(&[cost], &self.resources.metrics)
+            .await?
+            .pop()
+            .transpose()
     }
 
     /// Makes `charge` final if the call succeeds. Otherwise it is refunded.
@@ -135,8 +145,8 @@ impl<'a> Call<'a> {
         self.charges.extend(charge);
     }
 
-    pub(super) fn take_turn(&mut self) -> Result<Turn, Problem> {
-        Ok(self.turn.insert(self.lasting.budget.turn(self.caller.id())?).clone())
+    pub(super) fn store_permit(&mut self) -> Result<StorePermit, Problem> {
+        Ok(self.store_permit.insert(self.resources.budget.store_permit(self.caller.id())?).clone())
     }
 
     /// Unix seconds. The clock is read at the first use, which is after the body has arrived.
@@ -145,7 +155,10 @@ impl<'a> Call<'a> {
     }
 
     /// Asks the policy, and notes the question and the answer for the audit line.
-    pub(super) fn authorize<'r>(&mut self, request: &'r Request<'r>) -> Result<Grant<'r>, Problem>
+    pub(super) fn authorize<'r>(
+        &mut self,
+        request: &'r AccessRequest<'r>,
+    ) -> Result<Permit<'r>, Problem>
     where
         'a: 'r,
     {
@@ -155,32 +168,32 @@ impl<'a> Call<'a> {
     /// [`Self::authorize`], trying the rule that began an upload before the others.
     pub(super) fn authorize_preferring<'r>(
         &mut self,
-        request: &'r Request<'r>,
+        request: &'r AccessRequest<'r>,
         first_rule: Option<&FirstRule<'_>>,
-    ) -> Result<Grant<'r>, Problem>
+    ) -> Result<Permit<'r>, Problem>
     where
         'a: 'r,
     {
-        self.lasting.audit.keeps_up()?;
+        self.resources.audit.keeps_up()?;
         let decision = &mut self.decision;
         decision.version_id = request.options.version_id.map(Into::into);
         decision.content_length = request.content_length;
         decision.content_type = request.content_type.map(|given| given.as_str().into());
-        let grant = self.judge.authorize(request, first_rule).map_err(|denial| {
+        let permit = self.authorizer.authorize(request, first_rule).map_err(|denial| {
             decision.rule = denial.rule.map(|rule| rule.name.as_str().into());
             decision.real_bucket = denial.real_bucket.map(|name| name.as_str().into());
             denial.problem
         })?;
-        decision.rule = Some(grant.rule().name.as_str().into());
-        decision.real_bucket = Some(grant.location().name.as_str().into());
-        decision.content_type = grant.content_type().map(|signed| signed.as_str().into());
-        if !grant.key().is_empty() {
-            decision.key = Some(grant.key().into());
+        decision.rule = Some(permit.rule().name.as_str().into());
+        decision.real_bucket = Some(permit.location().name.as_str().into());
+        decision.content_type = permit.content_type().map(|signed| signed.as_str().into());
+        if !permit.key().is_empty() {
+            decision.key = Some(permit.key().into());
         }
         if request.method.is_upload() && request.content_length.is_none() {
-            decision.max_content_length = Some(*grant.sizes().end());
+            decision.max_content_length = Some(*permit.sizes().end());
         }
-        Ok(grant)
+        Ok(permit)
     }
 
     pub(super) fn answer(&mut self, value: &impl Serialize) -> Result<(), Problem> {
@@ -206,7 +219,7 @@ impl<'a> Call<'a> {
     /// The audit line of the decision under way, which this ends.
     fn line(&mut self, outcome: Outcome) -> Vec<u8> {
         let decision = &std::mem::take(&mut self.decision);
-        if !self.lasting.audit.enabled {
+        if !self.resources.audit.enabled {
             return Vec::new();
         }
         let line = Line {
@@ -230,7 +243,7 @@ impl<'a> Call<'a> {
 
     fn record(&mut self, outcome: Outcome) {
         self.is_recorded = true;
-        let metrics = &self.lasting.metrics;
+        let metrics = &self.resources.metrics;
         let lines = match self.outcomes.take() {
             Some(outcomes) if outcome == Outcome::Allowed => {
                 outcomes.into_iter().for_each(|outcome| metrics.decided(outcome));
@@ -245,7 +258,7 @@ impl<'a> Call<'a> {
                 self.line(outcome)
             }
         };
-        self.lasting.audit.append(lines);
+        self.resources.audit.append(lines);
     }
 }
 

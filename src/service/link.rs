@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::Service;
 use super::audit::{Decision, Outcome};
 use super::budget::STORE_DEADLINE;
-use super::call::{Call, Lasting};
-use super::seal::Sealer;
+use super::call::{Call, Resources};
+use super::seal::Keyring;
 use super::sign::{self, Validity};
 use super::store_calls::{object, store_error};
 use super::wire::{self, LinkBody, LinkRequest};
@@ -19,7 +19,7 @@ use crate::auth::CallerId;
 use crate::base::clock::{self, Timestamp};
 use crate::base::problem::{Code, Problem};
 use crate::names::{Disposition, Filename, ObjectKey};
-use crate::policy::{Grant, LinkOrigin, Method, Options, Request, Target, Terms};
+use crate::policy::{AccessRequest, LinkOrigin, Method, Options, Permit, Target, Terms};
 
 const VERSION: &str = "v1.";
 const CONTEXT: &[u8] = b"presignd link v1";
@@ -30,7 +30,7 @@ const PLAYLIST_SIZES: [usize; 2] = [32 << 10, 1 << 20];
 pub struct Links {
     /// Without a slash at the end.
     pub public_url: String,
-    pub sealer: Sealer,
+    pub sealer: Keyring,
 }
 
 /// Short names keep the address short.
@@ -62,14 +62,14 @@ pub struct Link {
 
 impl Link {
     /// What follows `/l/`.
-    pub fn seal(&self, sealer: &Sealer) -> Result<String, Problem> {
+    pub fn seal(&self, sealer: &Keyring) -> Result<String, Problem> {
         let sealed =
             sealer.encrypt(CONTEXT, serde_json::to_vec(self).map_err(Problem::internal)?)?;
         Ok(format!("{VERSION}{sealed}{}", if self.is_folder { "/" } else { "" }))
     }
 
     /// The link that starts `path`, and what follows its slash, still encoded.
-    pub fn open<'a>(path: &'a str, sealer: &Sealer) -> Option<(Self, Option<&'a str>)> {
+    pub fn open<'a>(path: &'a str, sealer: &Keyring) -> Option<(Self, Option<&'a str>)> {
         let (sealed, rest) =
             path.split_once('/').map_or((path, None), |(sealed, rest)| (sealed, Some(rest)));
         let json = sealer.decrypt(CONTEXT, sealed.strip_prefix(VERSION)?)?;
@@ -105,23 +105,23 @@ pub fn create(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
     call.decision.bucket = call.service.policy.alias(asked.bucket.as_deref()).map(Into::into);
     call.decision.key = asked.key.as_deref().or(asked.prefix.as_deref()).map(Into::into);
     let request = asked.validate()?;
-    let (grant, issued) = (call.authorize(&request)?, call.now());
+    let (permit, issued) = (call.authorize(&request)?, call.now());
 
     let folder =
         if let Target::Listing(prefix) = &request.target { Some(prefix.as_str()) } else { None };
     let disposition = request.options.disposition.as_ref();
     let link = Link {
-        alias: grant.bucket().alias.to_string(),
-        real_bucket: grant.location().name.as_str().into(),
-        rule: grant.rule().name.to_string(),
-        key: folder.unwrap_or(grant.key()).into(),
+        alias: permit.bucket().alias.to_string(),
+        real_bucket: permit.location().name.as_str().into(),
+        rule: permit.rule().name.to_string(),
+        key: folder.unwrap_or(permit.key()).into(),
         is_folder: folder.is_some(),
         disposition: disposition
             .map(|given| (given.inline, given.filename.as_ref().map(|name| name.as_str().into()))),
         issuer: call.caller.issuer().map(Into::into),
         subject: call.caller.subject().into(),
         issued,
-        expires: issued + request.expires_in.or(grant.rule().link_ttl).unwrap_or_default(),
+        expires: issued + request.expires_in.or(permit.rule().link_ttl).unwrap_or_default(),
     };
     let (links, expires_at) = (&call.service.links, Timestamp(link.expires));
     call.decision.expires_at = Some(expires_at);
@@ -147,7 +147,7 @@ pub struct Visitor {
 /// `path` is what follows `/l/`. The visit is recorded under the caller who made the link.
 pub async fn visit(
     service: &Service,
-    lasting: &Lasting,
+    resources: &Resources,
     request_id: &str,
     visitor: Visitor,
     path: &str,
@@ -159,18 +159,18 @@ pub async fn visit(
     };
     let opened = Link::open(path, &service.links.sealer);
     let result = match &opened {
-        Some((link, rest)) => follow(service, lasting, link, *rest, visitor, &mut decision).await,
+        Some((link, rest)) => follow(service, resources, link, *rest, visitor, &mut decision).await,
         None => Err(Code::InvalidLink
             .because("the link is not one of this service's, or its secret was withdrawn")),
     };
     let caller = opened.as_ref().map(|(link, _)| (link.issuer.as_deref(), link.subject.as_str()));
-    lasting.record(request_id, caller, &decision, Outcome::of(&result));
+    resources.record(request_id, caller, &decision, Outcome::of(&result));
     result
 }
 
 async fn follow(
     service: &Service,
-    lasting: &Lasting,
+    resources: &Resources,
     link: &Link,
     rest: Option<&str>,
     Visitor { method, uses_cors }: Visitor,
@@ -192,7 +192,7 @@ async fn follow(
         inline: *inline,
         filename: name.as_deref().and_then(Filename::new),
     });
-    let request = Request {
+    let request = AccessRequest {
         bucket: Some(&link.alias),
         method,
         target: Target::Key(key),
@@ -208,39 +208,39 @@ async fn follow(
         real_bucket: &link.real_bucket,
         age: now.saturating_sub(link.issued),
     };
-    let grant = service.policy.honour(&origin, &request)?;
+    let permit = service.policy.honour(&origin, &request)?;
 
     // Players resolve a playlist's entries against its final address, which must stay under the link.
-    let is_playlist = grant
+    let is_playlist = permit
         .key()
         .rsplit_once('.')
         .is_some_and(|(_, extension)| extension.eq_ignore_ascii_case("m3u8"));
     if link.is_folder
         && is_playlist
         && method == Method::Get
-        && let Some(playlist) = relay(lasting, link, &grant).await?
+        && let Some(playlist) = relay(resources, link, &permit).await?
     {
         return Ok(playlist);
     }
     // Under one URL, a browser would give a script the answer that it has cached for a plain `<img>`,
     // which Ceph and S3 send with neither CORS headers nor `Vary`.
-    let validity = Validity::of(&grant, now)?;
+    let validity = Validity::of(&permit, now)?;
     let validity = if uses_cors { validity.set_apart() } else { validity };
-    let signed = sign::request(&grant, &validity)?;
+    let signed = sign::request(&permit, &validity)?;
     decision.expires_at = Some(signed.expires_at);
     Ok(Visit::Redirect(signed.url))
 }
 
 /// `None` if it is empty or too large, and so left to the store.
 async fn relay(
-    lasting: &Lasting,
+    resources: &Resources,
     link: &Link,
-    grant: &Grant<'_>,
+    permit: &Permit<'_>,
 ) -> Result<Option<Visit>, Problem> {
     // One share for the visitors of all of a caller's links, apart from that caller's own.
     let account: CallerId =
         crate::auth::caller_id(link.issuer.as_deref(), &link.subject).map(|byte| !byte);
-    let (mut memory, playlist) = (lasting.budget.memory(&account), object(grant, grant.key()));
+    let (mut memory, playlist) = (resources.budget.memory(&account), object(permit, permit.key()));
     let fetch = async {
         for size in PLAYLIST_SIZES {
             // A buffer that grows by doubling can take twice its content.
@@ -255,7 +255,7 @@ async fn relay(
         }
         Ok(None)
     };
-    Ok(lasting.budget.turn(&account)?.run(STORE_DEADLINE, fetch).await?.map(|reply| {
+    Ok(resources.budget.store_permit(&account)?.run(STORE_DEADLINE, fetch).await?.map(|reply| {
         let encoding = reply.header("content-encoding").map(Into::into);
         Visit::Playlist(memory.keep_for(reply.body), encoding)
     }))

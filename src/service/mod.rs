@@ -16,7 +16,7 @@ pub mod uploads;
 pub mod wire;
 
 use audit::Decision;
-pub use call::{Call, Lasting};
+pub use call::{Call, Resources};
 pub use state::Service;
 pub use uploads::Step;
 

@@ -6,15 +6,15 @@ use super::sign;
 use super::uploads::AuthorizedUpload;
 use super::wire::{self, PresignRequest};
 use crate::base::problem::Problem;
-use crate::policy::{Grant, Method};
+use crate::policy::{Method, Permit};
 
 pub async fn one(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
     let asked: PresignRequest<'_> = wire::parse(body)?;
     describe(call, &asked);
     let request = asked.validate()?;
-    let grant = call.authorize(&request)?;
-    let charge = call.charge_upload(&grant).await?;
-    answer(call, grant, charge)
+    let permit = call.authorize(&request)?;
+    let charge = call.charge_upload(&permit).await?;
+    answer(call, permit, charge)
 }
 
 /// Tells the audit line what was asked for, which is all that it can say of an invalid request.
@@ -27,15 +27,15 @@ pub fn describe(call: &mut Call<'_>, asked: &PresignRequest<'_>) {
 /// Signs a request that is allowed and paid for, and adds it to the answer.
 pub fn answer(
     call: &mut Call<'_>,
-    grant: Grant<'_>,
+    permit: Permit<'_>,
     charge: Option<Charge>,
 ) -> Result<(), Problem> {
-    let validity = sign::Validity::of(&grant, call.now())?;
-    if grant.is_staged() {
-        let upload = AuthorizedUpload::begin_staged(grant, call.now())?;
+    let validity = sign::Validity::of(&permit, call.now())?;
+    if permit.is_staged() {
+        let upload = AuthorizedUpload::begin_staged(permit, call.now())?;
         call.answer(&upload.sign(call, &validity)?)?;
     } else {
-        call.answer(&sign::request(&grant, &validity)?)?;
+        call.answer(&sign::request(&permit, &validity)?)?;
     }
     call.decision.expires_at = Some(validity.end());
     call.hold(charge);

@@ -10,9 +10,9 @@ use crate::base::problem::Problem;
 /// The first secret seals, and every one opens. A `context` says what is sealed and for whom: the text
 /// opens only under the same one.
 #[derive(Default)]
-pub struct Sealer(Vec<(Hmac<Sha256>, LessSafeKey)>);
+pub struct Keyring(Vec<(Hmac<Sha256>, LessSafeKey)>);
 
-impl Sealer {
+impl Keyring {
     pub fn new<'a>(secrets: impl IntoIterator<Item = &'a str>) -> Self {
         let keys = |secret: &str| {
             let mac = Hmac::<Sha256>::new_from_slice(secret.as_bytes()).ok()?;

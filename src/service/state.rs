@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::limits::Limits;
+use super::limits::RateLimiter;
 use super::link::Links;
-use super::seal::Sealer;
+use super::seal::Keyring;
 use super::uploads::Receipts;
 use crate::auth::Authenticator;
 use crate::base::clock;
@@ -14,17 +14,17 @@ use crate::base::problem::{Code, Problem};
 use crate::base::refresh::Renew;
 use crate::policy::Policy;
 use crate::store::Store;
-use crate::store::keys::{self, Renewed};
+use crate::store::credentials::{self, TemporaryCredentials};
 
 /// A reload replaces it whole.
 pub struct Service {
     pub auth: Authenticator,
     pub policy: Policy,
     pub stores: Vec<Arc<Store>>,
-    pub sealer: Sealer,
+    pub sealer: Keyring,
     pub links: Links,
     pub receipts: Option<Receipts>,
-    pub limits: Limits,
+    pub limits: RateLimiter,
     /// Whether the stores of the config that this one replaced were ready.
     pub had_store_keys: bool,
 }
@@ -41,7 +41,8 @@ impl Service {
 
         let identity = |store: &Store| (store.name.clone(), store.endpoint.to_string());
         let before = previous.into_iter().flat_map(|previous| &previous.stores);
-        let before: HashMap<_, _> = before.map(|store| (identity(store), &store.keys)).collect();
+        let before: HashMap<_, _> =
+            before.map(|store| (identity(store), &store.credentials)).collect();
         for (store, keys) in self.renewed_keys() {
             let buckets =
                 self.policy.buckets().iter().filter(|bucket| bucket.store.name == store.name);
@@ -58,20 +59,20 @@ impl Service {
         let _ = tokio::time::timeout(Duration::from_secs(2), first_attempts).await;
     }
 
-    pub fn renewed_keys(&self) -> impl Iterator<Item = (&Store, &Arc<Renewed>)> {
-        self.stores.iter().filter_map(|store| Some((&**store, store.keys.as_renewed()?)))
+    pub fn renewed_keys(&self) -> impl Iterator<Item = (&Store, &Arc<TemporaryCredentials>)> {
+        self.stores.iter().filter_map(|store| Some((&**store, store.credentials.as_renewed()?)))
     }
 
     pub fn ready(&self, now: u64) -> Result<(), Problem> {
         if !self.auth.is_ready(now) {
             return Err(Code::KeysUnavailable.because("an issuer's keys have not been fetched"));
         }
-        if self.has_store_keys(now) { Ok(()) } else { Err(keys::unavailable()) }
+        if self.has_store_keys(now) { Ok(()) } else { Err(credentials::unavailable()) }
     }
 
     /// As with issuers: once every store has had keys, and for as long as any still has.
     fn has_store_keys(&self, now: u64) -> bool {
         (self.had_store_keys || self.renewed_keys().all(|(_, keys)| keys.expires().is_some()))
-            && self.stores.iter().any(|store| store.keys.session(now).is_ok())
+            && self.stores.iter().any(|store| store.credentials.active(now).is_ok())
     }
 }

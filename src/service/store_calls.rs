@@ -1,18 +1,18 @@
 //! What the use cases that call a store have in common.
 
 use crate::base::problem::{Code, Problem};
-use crate::policy::Grant;
-use crate::store::{Object, StoreError, keys};
+use crate::policy::Permit;
+use crate::store::{Object, StoreError, credentials};
 
-/// The object under `key`, in the real bucket that `grant` is for.
-pub fn object<'a>(grant: &'a Grant<'_>, key: &'a str) -> Object<'a> {
-    Object { store: &grant.bucket().store, bucket: &grant.location().name, key }
+/// The object under `key`, in the real bucket that `permit` is for.
+pub fn object<'a>(permit: &'a Permit<'_>, key: &'a str) -> Object<'a> {
+    Object { store: &permit.bucket().store, bucket: &permit.location().name, key }
 }
 
 /// Logs a failed call, and words it for the caller.
 pub fn store_error(error: StoreError) -> Problem {
-    if let StoreError::NoKeys = error {
-        return keys::unavailable();
+    if let StoreError::NoCredentials = error {
+        return credentials::unavailable();
     }
     tracing::warn!(%error, "a call to the store failed");
     Code::StoreError.because(match error {

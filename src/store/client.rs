@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::Store;
-use super::keys::Session;
+use super::credentials::ActiveCredentials;
 use super::retry::{self, Repeat, Retries};
 use crate::base::{clock, net, text};
 use crate::names::BucketName;
@@ -18,7 +18,7 @@ use crate::sigv4::{self, Addressing, Endpoint};
 
 const MAX_ANSWER: usize = 4 << 20;
 
-pub struct Call<'a> {
+pub struct StoreRequest<'a> {
     pub method: Method,
     /// Empty for the bucket itself.
     pub key: &'a str,
@@ -29,7 +29,7 @@ pub struct Call<'a> {
     pub repeat: Repeat,
 }
 
-impl<'a> Call<'a> {
+impl<'a> StoreRequest<'a> {
     pub fn new(method: Method, key: &'a str) -> Self {
         let timeout = Duration::from_secs(10);
         Self { method, key, query: &[], headers: &[], body: &[], timeout, repeat: Repeat::Always }
@@ -50,7 +50,7 @@ pub enum StoreError {
     #[error("the store's credentials lack the right {0}")]
     MissingRight(&'static str),
     #[error("there are no keys for the store")]
-    NoKeys,
+    NoCredentials,
     #[error(transparent)]
     Unsignable(#[from] sigv4::Error),
 }
@@ -70,13 +70,13 @@ impl StoreError {
     }
 }
 
-pub struct Reply {
+pub struct StoreResponse {
     pub status: u16,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
 }
 
-impl Reply {
+impl StoreResponse {
     pub async fn fetch(request: RequestBuilder) -> Result<Self, StoreError> {
         let response = request.send().await.map_err(|error| match error.is_connect() {
             true => StoreError::Unreachable(net::describe(error)),
@@ -133,14 +133,18 @@ impl Reply {
 
 impl Store {
     /// Makes `call`, and retries it where that is safe.
-    pub async fn call(&self, bucket: &BucketName, call: &Call<'_>) -> Result<Reply, StoreError> {
+    pub async fn call(
+        &self,
+        bucket: &BucketName,
+        call: &StoreRequest<'_>,
+    ) -> Result<StoreResponse, StoreError> {
         let (endpoint, bucket) = self.own_way_to(bucket);
         let http = self.http.get_or_init(|| net::client(endpoint.url(), &self.extra_roots));
         let http = http.as_ref().map_err(|cause| StoreError::Unreachable(cause.clone()))?;
         let mut retries = Retries::default();
         loop {
             let request = self.request(http, &bucket, call)?;
-            let error = match Reply::fetch(request).await.and_then(Reply::success) {
+            let error = match StoreResponse::fetch(request).await.and_then(StoreResponse::success) {
                 Ok(reply) => return Ok(reply),
                 Err(error) => error,
             };
@@ -150,8 +154,8 @@ impl Store {
         }
     }
 
-    pub fn session(&self) -> Result<Arc<Session>, StoreError> {
-        self.keys.session(clock::now()).map_err(|_| StoreError::NoKeys)
+    pub fn active_credentials(&self) -> Result<Arc<ActiveCredentials>, StoreError> {
+        self.credentials.active(clock::now()).map_err(|_| StoreError::NoCredentials)
     }
 
     /// The bucket as the service reaches it.
@@ -168,13 +172,13 @@ impl Store {
         &self,
         http: &Client,
         bucket: &sigv4::Bucket,
-        call: &Call<'_>,
+        call: &StoreRequest<'_>,
     ) -> Result<RequestBuilder, StoreError> {
         let lifetime = Duration::from_secs(900.min(self.abilities.max_ttl));
         let request =
             sigv4::Request::new(call.method.as_str(), call.key, SystemTime::now(), lifetime);
         let url = self
-            .session()?
+            .active_credentials()?
             .signer
             .presign(bucket, &request.query(call.query).headers(call.headers))?;
 

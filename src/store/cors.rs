@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
 
-use super::{Call, Object, Store, StoreError, xml};
+use super::{Object, Store, StoreError, StoreRequest, xml};
 use crate::names::BucketName;
 
 /// Read from the store's XML, and written as the JSON that `aws s3api put-bucket-cors` takes.
@@ -78,7 +78,7 @@ impl Store {
             #[serde(rename = "CORSRule", default)]
             rules: Vec<CorsRule>,
         }
-        let call = Call { query: &[("cors", "")], ..Call::new(Method::GET, "") };
+        let call = StoreRequest { query: &[("cors", "")], ..StoreRequest::new(Method::GET, "") };
         match self.call(bucket, &call).await {
             Ok(reply) => Ok(reply.xml::<Configuration>("CORSConfiguration")?.rules),
             Err(error) if error.code() == "NoSuchCORSConfiguration" => Ok(Vec::new()),

@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::{Call, Store, StoreError};
+use super::{Store, StoreError, StoreRequest};
 use crate::names::BucketName;
 
 #[derive(Default, Deserialize)]
@@ -70,7 +70,8 @@ impl Store {
             #[serde(rename = "Rule", default)]
             rules: Vec<LifecycleRule>,
         }
-        let call = Call { query: &[("lifecycle", "")], ..Call::new(Method::GET, "") };
+        let call =
+            StoreRequest { query: &[("lifecycle", "")], ..StoreRequest::new(Method::GET, "") };
         match self.call(bucket, &call).await {
             Ok(reply) => Ok(reply.xml::<Configuration>("LifecycleConfiguration")?.rules),
             Err(error) if error.code() == "NoSuchLifecycleConfiguration" => Ok(Vec::new()),

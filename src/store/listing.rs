@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::client::{Reply, StoreError};
+use super::client::{StoreError, StoreResponse};
 
 /// One page of a ListObjectsV2 answer.
 #[derive(Deserialize)]
@@ -21,7 +21,7 @@ struct Entry {
 }
 
 impl Listing {
-    pub fn of(reply: &Reply) -> Result<Self, StoreError> {
+    pub fn of(reply: &StoreResponse) -> Result<Self, StoreError> {
         reply.xml("ListBucketResult")
     }
 

@@ -2,8 +2,8 @@
 
 mod client;
 pub mod cors;
+pub mod credentials;
 pub mod hosts;
-pub mod keys;
 pub mod lifecycle;
 pub mod listing;
 pub mod multipart;
@@ -16,9 +16,9 @@ pub mod xml;
 
 use std::sync::OnceLock;
 
-pub use client::{Call, Reply, StoreError};
+pub use client::{StoreError, StoreRequest, StoreResponse};
 pub use object::{LONGEST_TRANSFER, Lookup, Object, Sample, Stored, transfer_time};
-pub use provider::{Abilities, Addressing, LifecycleFormat, MAX_PARTS, Provider, Support};
+pub use provider::{Abilities, LifecycleFormat, MAX_PARTS, Provider, StoreAddressing, Support};
 pub use retry::Repeat;
 pub use stamp::{STAMP_HEADER, Stamp};
 
@@ -43,14 +43,14 @@ pub struct Store {
     pub name: String,
     pub provider: &'static Provider,
     pub region: String,
-    pub keys: keys::Keys,
+    pub credentials: credentials::StoreCredentials,
     /// If the keys are temporary: a URL that asks for more than this is likely to be shortened.
     pub sure_ttl: Option<u64>,
     /// What clients reach.
     pub endpoint: Endpoint,
     /// What the service reaches, if that differs.
     pub internal_endpoint: Option<Endpoint>,
-    pub addressing: Addressing,
+    pub addressing: StoreAddressing,
     pub guard_headers: bool,
     pub abilities: Abilities,
     /// The warnings about this store that its operator has dealt with.
@@ -114,7 +114,7 @@ impl Store {
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
             in_host || url.path().split('/').any(|segment| segment == name)
         };
-        let public = Some(&self.endpoint).filter(|_| self.addressing != Addressing::Bucket);
+        let public = Some(&self.endpoint).filter(|_| self.addressing != StoreAddressing::Bucket);
         public.into_iter().chain(&self.internal_endpoint).any(names)
     }
 

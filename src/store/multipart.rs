@@ -6,11 +6,11 @@ use std::time::Duration;
 use reqwest::Method;
 use serde::Deserialize;
 
-use super::{Call, MAX_PARTS, Object, Repeat, StoreError, transfer_time, xml};
+use super::{MAX_PARTS, Object, Repeat, StoreError, StoreRequest, transfer_time, xml};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]
-pub struct Part {
+pub struct StoredPart {
     pub part_number: u32,
     pub size: u64,
     #[serde(rename = "ETag", default)]
@@ -32,11 +32,11 @@ impl Object<'_> {
             #[serde(rename = "UploadId")]
             id: String,
         }
-        let call = Call {
+        let call = StoreRequest {
             query: &[("uploads", "")],
             headers,
             repeat: Repeat::IfRefused,
-            ..Call::new(Method::POST, self.key)
+            ..StoreRequest::new(Method::POST, self.key)
         };
         let reply = self.store.call(self.bucket, &call).await?;
         match reply.xml("InitiateMultipartUploadResult")? {
@@ -46,14 +46,14 @@ impl Object<'_> {
     }
 
     /// Every part that the store has, by number.
-    pub async fn list_parts(&self, id: &str) -> Result<BTreeMap<u32, Part>, StoreError> {
+    pub async fn list_parts(&self, id: &str) -> Result<BTreeMap<u32, StoredPart>, StoreError> {
         #[derive(Deserialize)]
         #[serde(rename_all = "PascalCase")]
         struct Page {
             #[serde(default)]
             is_truncated: bool,
             #[serde(default)]
-            part: Vec<Part>,
+            part: Vec<StoredPart>,
         }
         let mut parts = BTreeMap::new();
         let mut after = 0;
@@ -61,7 +61,7 @@ impl Object<'_> {
             let marker = after.to_string();
             let query = [("uploadId", id), ("part-number-marker", &marker)];
             let query = &query[..if after == 0 { 1 } else { 2 }];
-            let call = Call { query, ..Call::new(Method::GET, self.key) };
+            let call = StoreRequest { query, ..StoreRequest::new(Method::GET, self.key) };
             let page: Page = self.store.call(self.bucket, &call).await?.xml("ListPartsResult")?;
             parts.extend(page.part.into_iter().map(|part| (part.part_number, part)));
             if !page.is_truncated {
@@ -78,7 +78,7 @@ impl Object<'_> {
     pub async fn complete_upload(
         &self,
         id: &str,
-        parts: &[Part],
+        parts: &[StoredPart],
         only_if_new: bool,
     ) -> Result<String, StoreError> {
         #[derive(Deserialize)]
@@ -93,20 +93,23 @@ impl Object<'_> {
         });
         let body = xml::document("CompleteMultipartUpload", &parts.collect::<String>());
         let headers = [("content-type", "application/xml"), ("if-none-match", "*")];
-        let call = Call {
+        let call = StoreRequest {
             query: &[("uploadId", id)],
             headers: &headers[..if only_if_new { 2 } else { 1 }],
             body: body.as_bytes(),
             // Some stores copy every byte at this step.
             timeout: Duration::from_secs(120) + transfer_time(size),
-            ..Call::new(Method::POST, self.key)
+            ..StoreRequest::new(Method::POST, self.key)
         };
         let reply = self.store.call(self.bucket, &call).await?;
         Ok(reply.xml::<Completed>("CompleteMultipartUploadResult")?.etag)
     }
 
     pub async fn abort_upload(&self, id: &str) -> Result<(), StoreError> {
-        let call = Call { query: &[("uploadId", id)], ..Call::new(Method::DELETE, self.key) };
+        let call = StoreRequest {
+            query: &[("uploadId", id)],
+            ..StoreRequest::new(Method::DELETE, self.key)
+        };
         match self.store.call(self.bucket, &call).await {
             Err(error) if !error.upload_is_gone() => Err(error),
             _ => Ok(()),

@@ -8,7 +8,7 @@ use reqwest::Method;
 use serde::de::IgnoredAny;
 use time::format_description::well_known::Rfc2822;
 
-use super::{Call, Repeat, Reply, STAMP_HEADER, Store, StoreError, xml};
+use super::{Repeat, STAMP_HEADER, Store, StoreError, StoreRequest, StoreResponse, xml};
 use crate::base::clock;
 use crate::base::units::{GIB, MIB};
 use crate::names::BucketName;
@@ -70,7 +70,7 @@ impl Lookup {
 
 impl Stored {
     /// `asked_at` is when the request for `reply` was sent, in Unix seconds.
-    fn new(reply: &Reply, size: Option<u64>, asked_at: u64) -> Result<Self, StoreError> {
+    fn new(reply: &StoreResponse, size: Option<u64>, asked_at: u64) -> Result<Self, StoreError> {
         // The age comes from two of the store's own times, so it holds even if its clock is wrong.
         // Both are rounded to a second.
         let time = |header| clock::parse(reply.header(header)?, &Rfc2822);
@@ -88,7 +88,7 @@ impl Stored {
 impl Object<'_> {
     pub async fn head(&self) -> Result<Lookup, StoreError> {
         let asked_at = clock::now();
-        match self.store.call(self.bucket, &Call::new(Method::HEAD, self.key)).await {
+        match self.store.call(self.bucket, &StoreRequest::new(Method::HEAD, self.key)).await {
             Ok(reply) => {
                 let size = reply.header("content-length").and_then(|length| length.parse().ok());
                 Stored::new(&reply, size, asked_at).map(Lookup::Found)
@@ -134,9 +134,12 @@ impl Object<'_> {
     }
 
     /// Up to `bytes` from its start. Stores refuse this for an empty object.
-    pub async fn read(&self, bytes: u64) -> Result<Option<Reply>, StoreError> {
+    pub async fn read(&self, bytes: u64) -> Result<Option<StoreResponse>, StoreError> {
         let range = format!("bytes=0-{}", bytes - 1);
-        let call = Call { headers: &[("range", &range)], ..Call::new(Method::GET, self.key) };
+        let call = StoreRequest {
+            headers: &[("range", &range)],
+            ..StoreRequest::new(Method::GET, self.key)
+        };
         match self.store.call(self.bucket, &call).await {
             // To credentials that may not list the bucket, AWS says this of a missing object.
             Err(error) if error.status() == Some(403) && error.code() == "AccessDenied" => Ok(None),
@@ -154,7 +157,12 @@ impl Object<'_> {
     ) -> Result<(), StoreError> {
         let md5 = BASE64_STANDARD.encode(Md5::digest(body));
         let headers = [headers, &[("content-md5", &md5)]].concat();
-        let call = Call { query, headers: &headers, body, ..Call::new(Method::PUT, self.key) };
+        let call = StoreRequest {
+            query,
+            headers: &headers,
+            body,
+            ..StoreRequest::new(Method::PUT, self.key)
+        };
         self.store.call(self.bucket, &call).await.map(drop)
     }
 
@@ -180,11 +188,11 @@ impl Object<'_> {
         let mut path = String::new();
         push_path(&mut path, &format!("{}/{source}", self.bucket.as_str()));
         let headers = [headers, &[("x-amz-copy-source", &path)]].concat();
-        let call = Call {
+        let call = StoreRequest {
             headers: &headers,
             timeout: Duration::from_secs(180) + transfer_time(size),
             repeat: Repeat::Never,
-            ..Call::new(Method::PUT, self.key)
+            ..StoreRequest::new(Method::PUT, self.key)
         };
         self.store.call(self.bucket, &call).await?.xml::<IgnoredAny>("CopyObjectResult").map(drop)
     }
@@ -192,7 +200,8 @@ impl Object<'_> {
     /// Deletes one `version` for good. Without one, a bucket that keeps versions only hides the object.
     pub async fn delete(&self, version: Option<&str>) -> Result<(), StoreError> {
         let query = version.map(|id| ("versionId", id));
-        let call = Call { query: query.as_slice(), ..Call::new(Method::DELETE, self.key) };
+        let call =
+            StoreRequest { query: query.as_slice(), ..StoreRequest::new(Method::DELETE, self.key) };
         match self.store.call(self.bucket, &call).await {
             Err(error) if error.status() != Some(404) => Err(error),
             _ => Ok(()),

@@ -1,6 +1,6 @@
 //! What each provider needs and can do. `docs/providers.md` says what was run and what was read.
 
-use Addressing::{Path, Virtual};
+use StoreAddressing::{Path, Virtual};
 use Support::{No, Unconfirmed, Yes};
 
 use super::hosts;
@@ -15,7 +15,7 @@ pub const MAX_PARTS: u64 = 10_000;
 
 /// Where a bucket's name goes in its URLs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Addressing {
+pub enum StoreAddressing {
     Path,
     Virtual,
     /// Nowhere: the endpoint is the bucket.
@@ -80,7 +80,7 @@ pub struct Provider {
     pub name: &'static str,
     /// `None`: the config must give it.
     pub region: Option<&'static str>,
-    pub addressing: Addressing,
+    pub addressing: StoreAddressing,
     /// The store may obey `x-amz-*` headers that were not signed.
     pub guard_headers: bool,
     /// The guard headers include the ACL.
@@ -248,7 +248,7 @@ impl Provider {
     }
 }
 
-impl Addressing {
+impl StoreAddressing {
     pub fn locate(self, endpoint: &Endpoint, name: &BucketName) -> sigv4::Bucket {
         match self {
             Self::Path => endpoint.locate(name, sigv4::Addressing::Path),

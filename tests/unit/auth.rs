@@ -31,7 +31,7 @@ fn token_with(header: serde_json::Value, kid: u8, exp: u64) -> String {
     format!("{message}.{}", BASE64.encode(key(kid).sign(message.as_bytes())))
 }
 
-fn authenticator(keys: Keys) -> Authenticator {
+fn authenticator(keys: IssuerKeys) -> Authenticator {
     let issuer = Issuer {
         name: "app".into(),
         iss: Some("i".into()),
@@ -47,7 +47,9 @@ fn authenticator(keys: Keys) -> Authenticator {
 }
 
 fn fixed() -> Authenticator {
-    authenticator(Keys::Fixed(Arc::new(KeySet::from_jwks(jwks(&[1]).as_bytes()).unwrap())))
+    authenticator(IssuerKeys::Fixed(Arc::new(
+        SigningKeys::from_jwks(jwks(&[1]).as_bytes()).unwrap(),
+    )))
 }
 
 async fn outcome(auth: &Authenticator, token: &str, now: u64) -> &'static str {
@@ -77,14 +79,14 @@ async fn fetched(kids: &[u8]) -> (Authenticator, Arc<Provider>) {
     });
     let keys = RemoteKeys::new(Remote {
         name: "app".into(),
-        source: Source::Jwks(url),
+        source: JwksSource::Jwks(url),
         extra_roots: Vec::new(),
         allow_http: false,
         refresh_interval: 3_600,
         max_age: 10_000,
         on_demand: false,
     });
-    let mut auth = authenticator(Keys::Fetched(keys));
+    let mut auth = authenticator(IssuerKeys::Fetched(keys));
     auth.start(None);
     auth.first_attempts().await;
     (auth, provider)

@@ -31,10 +31,10 @@ fn meter(rule: &str, request: &Value, before: usize) -> (usize, Option<Code>) {
     let caller = service.auth.assume(None, claims.as_object().unwrap()).unwrap();
     let body = request.to_string();
     let asked: PresignRequest<'_> = wire::parse(body.as_bytes()).unwrap();
-    let (request, mut judge) = (asked.validate().unwrap(), service.policy.judge(&caller));
-    judge.cost = before;
-    let refusal = judge.authorize(&request, None).err().map(|denial| denial.problem.code);
-    (judge.cost, refusal)
+    let (request, mut authorizer) = (asked.validate().unwrap(), service.policy.authorizer(&caller));
+    authorizer.cost = before;
+    let refusal = authorizer.authorize(&request, None).err().map(|denial| denial.problem.code);
+    (authorizer.cost, refusal)
 }
 
 #[test]

@@ -100,7 +100,7 @@ fn paths(schemas: &mut Schemas) -> Value {
     let batch = schemas.request::<wire::BatchRequest<wire::PresignRequest<'_>>>(json!({
         "two": { "requests": [put, { "method": "GET", "key": "users/bob/dog.png" }] },
     }));
-    let result = json!({ "oneOf": [schemas.answer::<wire::GrantBody<'_>>(), schemas.answer::<wire::Refusal<'_>>()] });
+    let result = json!({ "oneOf": [schemas.answer::<wire::PresignedRequest<'_>>(), schemas.answer::<wire::Refusal<'_>>()] });
     let results = json!({ "type": "object", "required": ["results"], "properties": { "results": { "type": "array", "items": result } } });
     let denied =
         Code::PrefixNotAllowed.because("key \"users/bob/dog.png\" is outside \"users/alice/\"");
@@ -109,7 +109,7 @@ fn paths(schemas: &mut Schemas) -> Value {
     let key = "users/alice/film.mp4";
 
     json!({
-        "/presign": call("presign", "Sign one request", presign, ok(schemas.answer::<wire::GrantBody<'_>>(), grant.clone())),
+        "/presign": call("presign", "Sign one request", presign, ok(schemas.answer::<wire::PresignedRequest<'_>>(), grant.clone())),
         "/presign/batch": call(
             "presignBatch",
             "Sign up to 1,000 requests; one denial does not fail the rest",

@@ -10,11 +10,11 @@ use crate::base::clock;
 use crate::base::text::quoted;
 use crate::base::units::show_duration;
 use crate::names::{BucketName, OriginPattern};
-use crate::policy::{Bucket, Method, Rule};
+use crate::policy::{BucketConfig, Method, Rule};
 use crate::sigv4::{self, Endpoint};
 use crate::store::cors::CorsRule;
 use crate::store::listing::Listing;
-use crate::store::{Addressing, Call, Reply, StoreError};
+use crate::store::{StoreAddressing, StoreError, StoreRequest, StoreResponse};
 
 /// Where the doctor may write, and what it may read.
 pub struct Scratch<'a> {
@@ -26,7 +26,7 @@ pub struct Scratch<'a> {
 
 /// A probe through which the store answers, and whether the keys are known to be good for reading.
 pub async fn reach<'a>(
-    bucket: &'a Bucket,
+    bucket: &'a BucketConfig,
     name: &BucketName,
     scratch: &Scratch<'_>,
     report: &mut Report,
@@ -40,12 +40,15 @@ pub async fn reach<'a>(
         let probe = Probe::new(bucket, endpoint, location, scratch.prefix).map_err(advice)?;
         let key = scratch.existing_key.map_or_else(|| probe.key("absent"), Into::into);
         // One byte tells enough of an object of any size.
-        let call = Call { headers: &[("range", "bytes=0-0")], ..Call::new(Http::GET, &key) };
-        let asked = async { Reply::fetch(probe.signed(&call)?).await };
+        let call = StoreRequest {
+            headers: &[("range", "bytes=0-0")],
+            ..StoreRequest::new(Http::GET, &key)
+        };
+        let asked = async { StoreResponse::fetch(probe.signed(&call)?).await };
         let reply = asked.await.map_err(|error| advice(error.to_string()))?;
         Ok::<_, String>((probe, reply))
     };
-    let answers = |knocked: &Result<(Probe<'_>, Reply), String>| {
+    let answers = |knocked: &Result<(Probe<'_>, StoreResponse), String>| {
         knocked
             .as_ref()
             .map(|(probe, _)| format!("{} answers", probe.location.url("")))
@@ -110,7 +113,7 @@ fn advice(error: &StoreError, store: &str) -> String {
     }
 }
 
-fn clock_skew(reply: &Reply, report: &mut Report) {
+fn clock_skew(reply: &StoreResponse, report: &mut Report) {
     let theirs = reply.header("date").and_then(|date| OffsetDateTime::parse(date, &Rfc2822).ok());
     let Some(skew) = theirs.map(|theirs| theirs.unix_timestamp().abs_diff(clock::now() as i64))
     else {
@@ -157,14 +160,18 @@ pub async fn round_trip(probe: &Probe<'_>, can_read: bool, report: &mut Report) 
 /// and only a listing shows that it went under another key.
 pub async fn exact_key(probe: &Probe<'_>, key: &str, report: &mut Report) -> bool {
     let (store, name) = (probe.store, &probe.location.name);
-    let list = Call { query: &[("list-type", "2"), ("prefix", key)], ..Call::new(Http::GET, "") };
+    let list = StoreRequest {
+        query: &[("list-type", "2"), ("prefix", key)],
+        ..StoreRequest::new(Http::GET, "")
+    };
     let elsewhere = format!(
         "the object is not listed under the key that was asked for; if an endpoint of stores.{} names the bucket, \
          leave the name out, or set `addressing = \"bucket\"`",
         store.name
     );
     // The service's own way must lead to the same place, as it completes what clients send.
-    let mut replies = vec![async { Reply::fetch(probe.signed(&list)?).await?.success() }.await];
+    let mut replies =
+        vec![async { StoreResponse::fetch(probe.signed(&list)?).await?.success() }.await];
     if store.internal_endpoint.is_some() {
         replies.push(store.call(name, &list).await);
     }
@@ -172,7 +179,7 @@ pub async fn exact_key(probe: &Probe<'_>, key: &str, report: &mut Report) -> boo
         match reply.and_then(|reply| Listing::of(&reply)) {
             // An access point's alias is listed under its bucket's name, so only a bound endpoint is held to it.
             Ok(page)
-                if store.addressing == Addressing::Bucket
+                if store.addressing == StoreAddressing::Bucket
                     && ![name.as_str(), name.without_tenant(), ""].contains(&&*page.name) =>
             {
                 let detail = format!(
@@ -231,7 +238,7 @@ pub async fn preflights(probe: &Probe<'_>, origin: &str, needed: &CorsRule) -> R
         if !asked.is_empty() {
             preflight = preflight.header("access-control-request-headers", asked);
         }
-        let reply = Reply::fetch(preflight).await.map_err(|error| error.to_string())?;
+        let reply = StoreResponse::fetch(preflight).await.map_err(|error| error.to_string())?;
         let allows = |header: &str, wanted: &str| {
             let lists = reply.headers.get_all(header).iter().filter_map(|list| list.to_str().ok());
             lists

@@ -7,7 +7,7 @@ use super::probe::{CONTENT, Probe};
 use super::report::{Report, Status};
 use crate::policy::{Method, Rule};
 use crate::sigv4::canonical::push_path;
-use crate::store::{Call, Object, Reply, StoreError, Support};
+use crate::store::{Object, StoreError, StoreRequest, StoreResponse, Support};
 
 type Found = Result<&'static str, String>;
 
@@ -94,7 +94,9 @@ fn refused<T>(result: Result<T, StoreError>) -> Result<bool, String> {
 }
 
 async fn is_public(probe: &Probe<'_>, key: &str) -> bool {
-    Reply::fetch(probe.unsigned(Http::GET, key)).await.is_ok_and(|reply| reply.body == CONTENT)
+    StoreResponse::fetch(probe.unsigned(Http::GET, key))
+        .await
+        .is_ok_and(|reply| reply.body == CONTENT)
 }
 
 async fn signed_length(probe: &Probe<'_>) -> Found {
@@ -204,13 +206,13 @@ async fn multipart(probe: &Probe<'_>, key: &str, only_if_new: bool) -> Result<()
     let id = object.start_upload(&probe.imposed()).await?;
     let upload = async {
         let query = [("partNumber", "1"), ("uploadId", &id)];
-        let part = Call {
+        let part = StoreRequest {
             query: &query,
             headers: probe.store.copy_guards(),
             body: CONTENT,
-            ..Call::new(Http::PUT, key)
+            ..StoreRequest::new(Http::PUT, key)
         };
-        Reply::fetch(probe.signed(&part)?).await?.success()?;
+        StoreResponse::fetch(probe.signed(&part)?).await?.success()?;
         let parts: Vec<_> = object.list_parts(&id).await?.into_values().collect();
         object.complete_upload(&id, &parts, only_if_new).await
     };

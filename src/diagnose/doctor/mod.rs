@@ -12,13 +12,13 @@ pub use access::Scratch;
 pub use report::{Finding, Report, Status};
 
 use super::cors;
-use crate::auth::{Issuer, KeySet};
+use crate::auth::{Issuer, SigningKeys};
 use crate::base::clock;
 use crate::base::units::show_duration;
 use crate::config::Config;
 use crate::names::BucketName;
-use crate::policy::Bucket;
-use crate::store::keys::Renewed;
+use crate::policy::BucketConfig;
+use crate::store::credentials::TemporaryCredentials;
 
 pub async fn try_issuer(issuer: &Issuer, report: &mut Report) {
     report.subject = format!("issuer {}", issuer.name);
@@ -29,7 +29,9 @@ async fn issuer_keys(issuer: &Issuer) -> Result<&'static str, String> {
     let Some(remote) = issuer.keys.remote() else { return Ok("given in the config, and usable") };
     let advice = |fault| format!("{fault}; check `issuer`, `jwks_url` and `ca_file`");
     let document = remote.settings.download().await.map_err(advice)?;
-    match KeySet::from_jwks(&document).map_err(|fault| advice(format!("the answer {fault}")))? {
+    match SigningKeys::from_jwks(&document)
+        .map_err(|fault| advice(format!("the answer {fault}")))?
+    {
         keys if keys.is_empty() => {
             Err("the provider publishes no usable signing key; give it an RSA, EC or Ed25519 one"
                 .into())
@@ -38,7 +40,7 @@ async fn issuer_keys(issuer: &Issuer) -> Result<&'static str, String> {
     }
 }
 
-async fn store_keys(keys: &Renewed) -> Result<String, String> {
+async fn store_keys(keys: &TemporaryCredentials) -> Result<String, String> {
     let source = keys.source.name();
     match keys.fetch().await.map_err(|cause| format!("source {source} gave no keys: {cause}"))? {
         u64::MAX => Ok(format!("source {source} gave keys that do not expire")),
@@ -52,7 +54,7 @@ async fn store_keys(keys: &Renewed) -> Result<String, String> {
 /// `name` is the real one, or why it is not known.
 pub async fn try_bucket(
     config: &Config,
-    bucket: &Bucket,
+    bucket: &BucketConfig,
     name: Result<BucketName, String>,
     scratch: &Scratch<'_>,
     report: &mut Report,
@@ -62,7 +64,7 @@ pub async fn try_bucket(
         Ok(name) => name,
         Err(cause) => return report.add("skipped", Status::Warn, cause),
     };
-    if let Some(keys) = bucket.store.keys.as_renewed()
+    if let Some(keys) = bucket.store.credentials.as_renewed()
         && !report.judge("credentials", true, store_keys(keys).await)
     {
         return;

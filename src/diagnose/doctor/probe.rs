@@ -8,16 +8,16 @@ use reqwest::{Client, Method as Http, RequestBuilder};
 use super::report::{Report, Status};
 use crate::base::net;
 use crate::base::text::{borrowed, listed, quoted};
-use crate::policy::{Bucket, Method, Rule};
+use crate::policy::{BucketConfig, Method, Rule};
 use crate::sigv4::{self, Endpoint, Form};
 use crate::store::staging::is_encryption;
-use crate::store::{ACL, Call, Reply, Store, StoreError, form_field};
+use crate::store::{ACL, Store, StoreError, StoreRequest, StoreResponse, form_field};
 
 pub const CONTENT: &[u8] = b"presignd doctor\n";
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Probe<'a> {
-    pub bucket: &'a Bucket,
+    pub bucket: &'a BucketConfig,
     pub store: &'a Store,
     pub location: sigv4::Bucket,
     /// The rule whose uploads are imitated.
@@ -29,7 +29,7 @@ pub struct Probe<'a> {
 
 impl<'a> Probe<'a> {
     pub fn new(
-        bucket: &'a Bucket,
+        bucket: &'a BucketConfig,
         endpoint: &Endpoint,
         location: sigv4::Bucket,
         prefix: Option<&str>,
@@ -75,7 +75,7 @@ impl<'a> Probe<'a> {
         self.rule.filter(|rule| rule.staging.is_none())
     }
 
-    pub fn signed(&self, call: &Call<'_>) -> Result<RequestBuilder, StoreError> {
+    pub fn signed(&self, call: &StoreRequest<'_>) -> Result<RequestBuilder, StoreError> {
         self.store.request(&self.http, &self.location, call)
     }
 
@@ -83,8 +83,8 @@ impl<'a> Probe<'a> {
         self.http.request(method, self.location.url(key)).timeout(TIMEOUT)
     }
 
-    pub async fn get(&self, key: &str) -> Result<Reply, StoreError> {
-        Reply::fetch(self.signed(&Call::new(Http::GET, key))?).await?.success()
+    pub async fn get(&self, key: &str) -> Result<StoreResponse, StoreError> {
+        StoreResponse::fetch(self.signed(&StoreRequest::new(Http::GET, key))?).await?.success()
     }
 
     /// A PUT with the headers that the service signs and with `signed`, and then with `added`.
@@ -94,11 +94,14 @@ impl<'a> Probe<'a> {
         body: &[u8],
         signed: &[(&str, &str)],
         added: &[(&'static str, &str)],
-    ) -> Result<Reply, StoreError> {
+    ) -> Result<StoreResponse, StoreError> {
         let mut headers = self.put_headers();
         headers.extend(signed);
-        let mut request =
-            self.signed(&Call { headers: &headers, body, ..Call::new(Http::PUT, key) })?;
+        let mut request = self.signed(&StoreRequest {
+            headers: &headers,
+            body,
+            ..StoreRequest::new(Http::PUT, key)
+        })?;
         for (name, value) in added {
             let value = value.parse().map_err(|_| sigv4::Error::Header)?;
             request = request.headers(
@@ -113,9 +116,14 @@ impl<'a> Probe<'a> {
         &self,
         key: &str,
         query: &[(&str, &str)],
-    ) -> Result<Reply, StoreError> {
+    ) -> Result<StoreResponse, StoreError> {
         let headers = self.put_headers();
-        let call = Call { query, headers: &headers, body: CONTENT, ..Call::new(Http::PUT, key) };
+        let call = StoreRequest {
+            query,
+            headers: &headers,
+            body: CONTENT,
+            ..StoreRequest::new(Http::PUT, key)
+        };
         self.write(key, self.signed(&call)?).await
     }
 
@@ -126,13 +134,18 @@ impl<'a> Probe<'a> {
     }
 
     /// A form upload of `body`, signed for at most `limit` bytes.
-    pub async fn post(&self, key: &str, body: &[u8], limit: usize) -> Result<Reply, StoreError> {
+    pub async fn post(
+        &self,
+        key: &str,
+        body: &[u8],
+        limit: usize,
+    ) -> Result<StoreResponse, StoreError> {
         let imposed = self.imposed().into_iter().filter(|(name, _)| *name != "x-amz-tagging");
         let fields: Vec<_> = imposed.map(|(name, value)| (form_field(name), value)).collect();
         let form = Form::new(key, SystemTime::now(), Duration::from_secs(900)).fields(&fields);
         let form = self
             .store
-            .session()?
+            .active_credentials()?
             .signer
             .sign_form(&self.location, &form.content_length_range(0..=limit as u64))?;
         let mut parts = reqwest::multipart::Form::new();
@@ -147,8 +160,8 @@ impl<'a> Probe<'a> {
         .await
     }
 
-    async fn write(&self, key: &str, request: RequestBuilder) -> Result<Reply, StoreError> {
-        let reply = Reply::fetch(request).await.and_then(Reply::success);
+    async fn write(&self, key: &str, request: RequestBuilder) -> Result<StoreResponse, StoreError> {
+        let reply = StoreResponse::fetch(request).await.and_then(StoreResponse::success);
         // An interrupted upload may have been stored all the same.
         if matches!(reply, Ok(_) | Err(StoreError::Interrupted(_))) {
             self.wrote(key);
@@ -194,16 +207,20 @@ impl<'a> Probe<'a> {
     /// keys may do. Ceph 16 does not tell the id in its answer to a form upload, so it is asked for.
     async fn remove_newest(&self, key: &str) -> Result<bool, StoreError> {
         // The way it was written, which under a wrong endpoint is not the service's own.
-        let send = async |call: Call<'_>| Reply::fetch(self.signed(&call)?).await?.success();
-        let found = match send(Call::new(Http::HEAD, key)).await {
+        let send = async |call: StoreRequest<'_>| {
+            StoreResponse::fetch(self.signed(&call)?).await?.success()
+        };
+        let found = match send(StoreRequest::new(Http::HEAD, key)).await {
             Err(error) if error.status() == Some(404) => return Ok(true),
             found => found.ok(),
         };
         let version = found.as_ref().and_then(|reply| reply.header("x-amz-version-id"));
         let query = version.filter(|id| *id != "null").map(|id| ("versionId", id));
-        match send(Call { query: query.as_slice(), ..Call::new(Http::DELETE, key) }).await {
+        match send(StoreRequest { query: query.as_slice(), ..StoreRequest::new(Http::DELETE, key) })
+            .await
+        {
             Err(error) if query.is_some() && error.status() == Some(403) => {
-                send(Call::new(Http::DELETE, key)).await.map(|_| false)
+                send(StoreRequest::new(Http::DELETE, key)).await.map(|_| false)
             }
             result => result.map(|_| true),
         }

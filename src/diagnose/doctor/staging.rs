@@ -9,9 +9,9 @@ use super::report::{Report, Status};
 use crate::base::text::{borrowed, quoted};
 use crate::policy::Rule;
 use crate::store::staging::{
-    Confirmation, Features, FileHeaders, Outcome, STORAGE_CLASS, StagedBy, StoreObjects,
+    Confirmation, ConfirmationOutcome, Features, FileHeaders, STORAGE_CLASS, StagedBy, StoreObjects,
 };
-use crate::store::{Call, Sample, Stamp, StoreError};
+use crate::store::{Sample, Stamp, StoreError, StoreRequest};
 
 const SAMPLE_BYTES: usize = 4;
 
@@ -81,7 +81,7 @@ async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<Versi
     let arrived = probe.get(&final_key).await.is_ok_and(|reply| {
         reply.body == CONTENT && reply.header("content-type") == Some("text/plain")
     });
-    if !matches!(outcome, Outcome::Published(_)) || !arrived {
+    if !matches!(outcome, ConfirmationOutcome::Published(_)) || !arrived {
         return Err("a copy did not keep the file's bytes, type and metadata; this store cannot stage uploads".into());
     }
     match staged.header("x-amz-version-id").filter(|id| *id != "null") {
@@ -93,7 +93,7 @@ async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<Versi
 /// Whether the credentials may delete a version. They have done so already if they may.
 async fn try_deleting(probe: &Probe<'_>, key: &str, version: &str) -> Result<Versions, StoreError> {
     let query = [("versionId", version)];
-    let call = Call { query: &query, ..Call::new(reqwest::Method::DELETE, key) };
+    let call = StoreRequest { query: &query, ..StoreRequest::new(reqwest::Method::DELETE, key) };
     match probe.store.call(&probe.location.name, &call).await {
         Err(error) if matches!(error.status(), Some(400 | 403 | 405 | 501)) => Ok(Versions::Left),
         Err(error) if error.status() != Some(404) => Err(error),

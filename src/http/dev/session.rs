@@ -6,7 +6,7 @@ use crate::auth::Claims;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::config::Config;
-use crate::policy::{Bucket, Method, Rule};
+use crate::policy::{BucketConfig, Method, Rule};
 
 pub struct User {
     pub issuer: Option<String>,
@@ -52,7 +52,7 @@ impl User {
             .buckets()
             .iter()
             .flat_map(|bucket| bucket.rules.iter().map(move |rule| (bucket, rule)));
-        let folder = |(bucket, rule): (&Bucket, &Rule)| {
+        let folder = |(bucket, rule): (&BucketConfig, &Rule)| {
             let granted = |claim| {
                 let is_default = policy.alias(None) == Some(&bucket.alias);
                 let grants = caller.grants(claim)?.select(Method::Put, &bucket.alias, is_default);
@@ -60,10 +60,9 @@ impl User {
             };
             let prefix = match &rule.grants_claim {
                 Some(claim) => granted(claim)?,
-                None => rule
-                    .prefixes
-                    .iter()
-                    .find_map(|prefix| prefix.expand(caller.profile()).next())?,
+                None => {
+                    rule.prefixes.iter().find_map(|prefix| prefix.expand(caller.claims()).next())?
+                }
             };
             let is_for_caller = rule.has_issuer_of(&caller) && rule.when_holds_for(&caller);
             is_for_caller.then(|| Folder {

@@ -8,17 +8,17 @@ use std::collections::{HashMap, HashSet};
 use overlap::{Index, Place};
 
 use super::template::{Rest, Segment};
-use super::{Bucket, Method, Rule, Template};
+use super::{BucketConfig, Method, Rule, Template};
 use crate::base::text::quoted;
 
-pub struct Finding<'a> {
-    pub bucket: &'a Bucket,
+pub struct Lint<'a> {
+    pub bucket: &'a BucketConfig,
     pub rule: &'a Rule,
     pub message: String,
 }
 
 /// Rules that would let one issuer's `alice` into the files of another's. These stop the start.
-pub fn shared_subjects(buckets: &[Bucket]) -> Vec<Finding<'_>> {
+pub fn shared_subjects(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
     fn places(rule: &Rule) -> Vec<Place<'_>> {
         Place::prefixes(rule)
             .chain(Place::generated(rule).filter(|_| rule.allows_uploads()))
@@ -45,7 +45,7 @@ pub fn shared_subjects(buckets: &[Bucket]) -> Vec<Finding<'_>> {
         let clash = own_places.find_map(|own| {
             Some((own.template, places_of.find(bucket, &own, |other| clashes(&own, other))?))
         });
-        findings.extend(clash.map(|(template, other)| Finding {
+        findings.extend(clash.map(|(template, other)| Lint {
             bucket,
             rule,
             message: format!(
@@ -60,7 +60,7 @@ pub fn shared_subjects(buckets: &[Bucket]) -> Vec<Finding<'_>> {
 }
 
 /// Rules that work, but probably not as their author meant.
-pub fn loose_rules(buckets: &[Bucket]) -> Vec<Finding<'_>> {
+pub fn loose_rules(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
     let prefixes = Places::new(buckets, |rule| Place::prefixes(rule).collect());
     let mut findings = Vec::new();
     for (bucket, rule) in rules(buckets) {
@@ -71,7 +71,7 @@ pub fn loose_rules(buckets: &[Bucket]) -> Vec<Finding<'_>> {
             open_ended_prefix(rule),
             unreachable_template(rule),
         ];
-        findings.extend(messages.into_iter().flatten().map(|message| Finding {
+        findings.extend(messages.into_iter().flatten().map(|message| Lint {
             bucket,
             rule,
             message,
@@ -83,13 +83,13 @@ pub fn loose_rules(buckets: &[Bucket]) -> Vec<Finding<'_>> {
             let message = format!(
                 "the rule can never apply: rule {first} comes first and allows all that it does"
             );
-            findings.push(Finding { bucket, rule, message });
+            findings.push(Lint { bucket, rule, message });
         }
     }
     findings
 }
 
-fn rules(buckets: &[Bucket]) -> impl Iterator<Item = (&Bucket, &Rule)> {
+fn rules(buckets: &[BucketConfig]) -> impl Iterator<Item = (&BucketConfig, &Rule)> {
     buckets.iter().flat_map(|bucket| bucket.rules.iter().map(move |rule| (bucket, rule)))
 }
 
@@ -101,7 +101,7 @@ fn has_claim(segment: &Segment) -> bool {
 struct Places<'a>(HashMap<String, Index<'a>>);
 
 impl<'a> Places<'a> {
-    fn new(buckets: &'a [Bucket], of_rule: impl Fn(&'a Rule) -> Vec<Place<'a>>) -> Self {
+    fn new(buckets: &'a [BucketConfig], of_rule: impl Fn(&'a Rule) -> Vec<Place<'a>>) -> Self {
         let mut indexes = HashMap::<_, (Index<'_>, HashSet<_>)>::new();
         for (bucket, identity) in
             buckets.iter().flat_map(|bucket| bucket.identities().map(move |id| (bucket, id)))
@@ -119,7 +119,7 @@ impl<'a> Places<'a> {
 
     fn find(
         &self,
-        bucket: &Bucket,
+        bucket: &BucketConfig,
         place: &Place<'_>,
         test: impl Fn(&Place<'a>) -> bool,
     ) -> Option<&Place<'a>> {
@@ -127,7 +127,7 @@ impl<'a> Places<'a> {
     }
 }
 
-fn reaches_another(bucket: &Bucket, rule: &Rule, prefixes: &Places<'_>) -> Option<String> {
+fn reaches_another(bucket: &BucketConfig, rule: &Rule, prefixes: &Places<'_>) -> Option<String> {
     let reaches = |own: &Place<'_>, other: &Place<'_>| {
         own.overlap(other).is_some_and(|mut pairs| {
             pairs.any(|(a, b)| has_claim(a) && b.rest != Rest::Open && a != b)
@@ -151,7 +151,7 @@ fn unlimited_size(rule: &Rule) -> Option<String> {
         .then(|| "uploads have no size limit; set `content_length_range`".into())
 }
 
-fn shared_writes(bucket: &Bucket, rule: &Rule) -> Option<String> {
+fn shared_writes(bucket: &BucketConfig, rule: &Rule) -> Option<String> {
     let destroys =
         rule.allows(Method::Delete) || (rule.allows_uploads() && !rule.makes_unique_keys());
     let for_everyone =

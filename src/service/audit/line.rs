@@ -9,12 +9,12 @@ use crate::base::text::truncate;
 /// What a decision was about, as far as that is known.
 #[derive(Default, Serialize)]
 pub struct Decision {
-    pub rule: Option<Text>,
-    pub bucket: Option<Text>,
-    pub real_bucket: Option<Text>,
-    pub key: Option<Text>,
+    pub rule: Option<AuditText>,
+    pub bucket: Option<AuditText>,
+    pub real_bucket: Option<AuditText>,
+    pub key: Option<AuditText>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub version_id: Option<Text>,
+    pub version_id: Option<AuditText>,
     pub method: Option<&'static str>,
     /// Of a multipart or staged upload, or of a link.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -25,18 +25,18 @@ pub struct Decision {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_content_length: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub content_type: Option<Text>,
+    pub content_type: Option<AuditText>,
     /// What the first bytes of a confirmed file are.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub detected_type: Option<Text>,
+    pub detected_type: Option<AuditText>,
     pub expires_at: Option<Timestamp>,
 }
 
 /// Cut to the length of a key, so that a refused value cannot bloat the log.
 #[derive(Serialize)]
-pub struct Text(String);
+pub struct AuditText(String);
 
-impl From<&str> for Text {
+impl From<&str> for AuditText {
     fn from(text: &str) -> Self {
         Self(truncate(text, 1024).into())
     }

@@ -25,11 +25,11 @@ const MAX_BACKLOG: usize = 8 << 20;
 
 pub struct Audit {
     pub enabled: bool,
-    shared: Arc<Shared>,
+    shared: Arc<AuditQueue>,
 }
 
 #[derive(Default)]
-struct Shared {
+struct AuditQueue {
     queue: Mutex<Vec<Vec<u8>>>,
     wake: Condvar,
     /// Bytes queued or being written.
@@ -115,7 +115,7 @@ impl Drop for Audit {
     }
 }
 
-impl Shared {
+impl AuditQueue {
     fn run(&self, sink: &Sink, mut out: Output) {
         while !self.closed.load(Relaxed) {
             let mut queue = self.queue.lock();

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use prometheus_client::metrics::counter::Counter;
 
 use super::cost::Cost;
-use super::local::Local;
-use super::shared::Shared;
+use super::local::LocalCounts;
+use super::shared::RedisCounts;
 use crate::base::problem::Problem;
 
 /// A charge, or how many units were lacking for it.
@@ -14,13 +14,13 @@ type Charged = Result<Charge, f64>;
 
 /// The places where one kind of unit is counted.
 #[derive(Clone)]
-pub(super) struct Counts {
-    pub local: Arc<Local>,
-    pub shared: Option<Arc<Shared>>,
+pub(super) struct Ledger {
+    pub local: Arc<LocalCounts>,
+    pub shared: Option<Arc<RedisCounts>>,
     pub redis_failures: Counter,
 }
 
-impl Counts {
+impl Ledger {
     /// Gives one result for each of `costs`, in their order.
     pub async fn charge(self, costs: Vec<Cost>) -> Result<Vec<Charged>, Problem> {
         let Some(shared) = self.shared.clone().filter(|_| !costs.is_empty()) else {
@@ -40,7 +40,7 @@ impl Counts {
 
     /// Each count is kept here as well. That way an outage of Redis hands out no fresh allowance,
     /// and Redis learns afterwards what this replica granted without it.
-    async fn charge_in_redis(self, shared: Arc<Shared>, costs: Vec<Cost>) -> Vec<Charged> {
+    async fn charge_in_redis(self, shared: Arc<RedisCounts>, costs: Vec<Cost>) -> Vec<Charged> {
         let entries: Vec<_> = costs.iter().map(|cost| (*cost, self.local.spent(cost))).collect();
         let Some(lacking) = shared.add(&entries, &self.redis_failures).await else {
             return self.charge_locally(costs);
@@ -63,7 +63,7 @@ impl Counts {
 /// A cost that was added to its count. Dropping it refunds the cost, unless it is kept.
 #[must_use]
 pub struct Charge {
-    counts: Counts,
+    counts: Ledger,
     refund: Option<Cost>,
 }
 

@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 use super::Rate;
 use crate::auth::CallerId;
 use crate::base::clock::DAY;
-use crate::policy::Grant;
+use crate::policy::Permit;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Unit {
@@ -37,22 +37,22 @@ impl Cost {
         }
     }
 
-    /// The most bytes that `grant` lets the caller upload, if its rule has an allowance. A caller has
+    /// The most bytes that `permit` lets the caller upload, if its rule has an allowance. A caller has
     /// one count for each bucket and rule.
-    pub fn of_upload(caller: &CallerId, grant: &Grant<'_>) -> Option<Self> {
-        if !grant.request().method.is_upload() {
+    pub fn of_upload(caller: &CallerId, permit: &Permit<'_>) -> Option<Self> {
+        if !permit.request().method.is_upload() {
             return None;
         }
-        let per_day = grant.rule().upload_bytes_per_day?;
-        let alias = &grant.bucket().alias;
+        let per_day = permit.rule().upload_bytes_per_day?;
+        let alias = &permit.bucket().alias;
         let digest = Sha256::new()
             .chain_update(caller)
-            .chain_update(format!("{}:{alias}{}", alias.len(), grant.rule().name))
+            .chain_update(format!("{}:{alias}{}", alias.len(), permit.rule().name))
             .finalize();
         Some(Self {
             unit: Unit::Bytes,
             account: std::array::from_fn(|index| digest[index]),
-            units: *grant.sizes().end() as f64,
+            units: *permit.sizes().end() as f64,
             per_second: per_day as f64 / DAY as f64,
             burst: per_day as f64,
         })

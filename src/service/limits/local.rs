@@ -12,14 +12,14 @@ use super::cost::Cost;
 /// Past this, the least active callers are forgotten and start afresh.
 const MAX_CALLERS: usize = 100_000;
 
-pub struct Local(Cache<[u8; 16], Arc<Mutex<Count>>>);
+pub struct LocalCounts(Cache<[u8; 16], Arc<Mutex<Count>>>);
 
 struct Count {
     spent: f64,
     as_of: Instant,
 }
 
-impl Default for Local {
+impl Default for LocalCounts {
     fn default() -> Self {
         Self(Cache::new(MAX_CALLERS))
     }
@@ -33,7 +33,7 @@ impl Count {
     }
 }
 
-impl Local {
+impl LocalCounts {
     /// Fails with the number of units that are lacking, if the count would pass its limit.
     pub(super) fn add_if_it_fits(&self, cost: Cost) -> Result<(), f64> {
         self.with_count(&cost, |spent| {
@@ -80,7 +80,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_burst_is_spent_and_refills_at_the_rate() {
-        let local = Local::default();
+        let local = LocalCounts::default();
         for _ in 0..3 {
             assert_eq!(local.add_if_it_fits(one([1; 16])), Ok(()));
         }
@@ -93,7 +93,7 @@ mod tests {
 
     #[test]
     fn the_number_of_callers_kept_is_bounded() {
-        let local = Local::default();
+        let local = LocalCounts::default();
         for caller in 0..MAX_CALLERS as u128 + 20_000 {
             local.add_if_it_fits(one(caller.to_le_bytes())).unwrap();
         }

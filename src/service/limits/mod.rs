@@ -10,10 +10,10 @@ mod shared;
 use std::sync::Arc;
 
 pub use charge::Charge;
-use charge::Counts;
+use charge::Ledger;
 pub use cost::Cost;
-use local::Local;
-pub use shared::Shared;
+use local::LocalCounts;
+pub use shared::RedisCounts;
 
 use super::metrics::Metrics;
 use crate::auth::CallerId;
@@ -26,17 +26,17 @@ pub struct Rate {
 }
 
 #[derive(Default)]
-pub struct Limits {
+pub struct RateLimiter {
     pub rate: Option<Rate>,
     /// URLs and bytes are counted apart, so that many callers who only download cannot push an
     /// allowance out of memory.
-    urls: Arc<Local>,
-    bytes: Arc<Local>,
-    shared: Option<Arc<Shared>>,
+    urls: Arc<LocalCounts>,
+    bytes: Arc<LocalCounts>,
+    shared: Option<Arc<RedisCounts>>,
 }
 
-impl Limits {
-    pub fn new(rate: Option<Rate>, shared: Option<Shared>) -> Self {
+impl RateLimiter {
+    pub fn new(rate: Option<Rate>, shared: Option<RedisCounts>) -> Self {
         Self { rate, shared: shared.map(Arc::new), ..Self::default() }
     }
 
@@ -84,8 +84,8 @@ impl Limits {
             .collect())
     }
 
-    fn counts(&self, local: &Arc<Local>, metrics: &Metrics) -> Counts {
-        Counts {
+    fn counts(&self, local: &Arc<LocalCounts>, metrics: &Metrics) -> Ledger {
+        Ledger {
             local: Arc::clone(local),
             shared: self.shared.clone(),
             redis_failures: metrics.redis_failures.clone(),

@@ -40,7 +40,7 @@ return lacking";
 
 type Connection = Arc<MultiplexedConnection>;
 
-pub struct Shared {
+pub struct RedisCounts {
     client: Client,
     script: Script,
     connection: tokio::sync::Mutex<Option<Connection>>,
@@ -48,7 +48,7 @@ pub struct Shared {
     next_try: parking_lot::Mutex<Option<Instant>>,
 }
 
-impl Shared {
+impl RedisCounts {
     /// Connects on first use. The error never quotes `url`, which may hold a password.
     pub fn new(url: &str) -> Result<Self, &'static str> {
         let client = Client::open(url).map_err(|_| "must be a redis:// or rediss:// URL")?;

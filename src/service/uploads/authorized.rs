@@ -9,11 +9,11 @@ use super::upload::{GeneratedKey, Kind, Parts, Staging, Upload};
 use crate::base::problem::{Code, Problem};
 use crate::base::text::borrowed;
 use crate::names::{ContentType, Metadata, ObjectKey};
-use crate::policy::{Grant, Method, Options, Request, Target, Terms};
+use crate::policy::{AccessRequest, Method, Options, Permit, Target, Terms};
 use crate::service::call::Call;
 use crate::service::sign::{self, Validity};
 use crate::service::store_calls::{object, store_error};
-use crate::service::wire::{self, GrantBody, Pairs, UploadRequest};
+use crate::service::wire::{self, Pairs, PresignedRequest, UploadRequest};
 use crate::store::staging::{Features, FileHeaders, STORAGE_CLASS};
 use crate::store::{STAMP_HEADER, Stamp};
 
@@ -23,53 +23,53 @@ use crate::store::{STAMP_HEADER, Stamp};
 /// A new upload is derived from its decision, and a [`Resumed`] one is asked about as its handle says.
 pub struct AuthorizedUpload<'a> {
     upload: Cow<'a, Upload>,
-    grant: Grant<'a>,
+    permit: Permit<'a>,
 }
 
 impl<'a> AuthorizedUpload<'a> {
-    /// Begins the staged PUT or form that `grant` allows.
-    pub fn begin_staged(grant: Grant<'a>, now: u64) -> Result<Self, Problem> {
+    /// Begins the staged PUT or form that `permit` allows.
+    pub fn begin_staged(permit: Permit<'a>, now: u64) -> Result<Self, Problem> {
         let stamp = Stamp::now();
-        let kind = match (grant.request().method, staging_for(&grant, &stamp)) {
+        let kind = match (permit.request().method, staging_for(&permit, &stamp)) {
             (Method::Put, Some(staging)) => Kind::StagedPut(staging),
             (Method::Post, Some(staging)) => Kind::StagedForm(staging),
             _ => return Err(Problem::internal("the request is not a staged PUT or form")),
         };
-        Ok(Self::begin(grant, stamp, kind, now))
+        Ok(Self::begin(permit, stamp, kind, now))
     }
 
-    /// Starts the multipart upload that `grant` allows, on the store.
-    pub(super) async fn begin_multipart(grant: Grant<'a>, now: u64) -> Result<Self, Problem> {
+    /// Starts the multipart upload that `permit` allows, on the store.
+    pub(super) async fn begin_multipart(permit: Permit<'a>, now: u64) -> Result<Self, Problem> {
         let stamp = Stamp::now();
         let stamp_text = stamp.to_string();
-        let staging = staging_for(&grant, &stamp);
+        let staging = staging_for(&permit, &stamp);
         let (key, headers) = match &staging {
             Some(staging) => {
                 let all = headers::with_a_type(borrowed(&staging.headers));
-                let features = Features::of(&grant.bucket().store);
+                let features = Features::of(&permit.bucket().store);
                 let headers = FileHeaders { all: &all, stamp: &stamp_text, features };
                 (staging.key.as_str(), headers::owned(headers.for_temporary_file()))
             }
             None => {
-                let mut headers = sign::object_headers(&grant);
+                let mut headers = sign::object_headers(&permit);
                 headers.push((STAMP_HEADER, &stamp_text));
-                (grant.key(), headers::owned(headers))
+                (permit.key(), headers::owned(headers))
             }
         };
         let upload_id =
-            object(&grant, key).start_upload(&borrowed(&headers)).await.map_err(store_error)?;
+            object(&permit, key).start_upload(&borrowed(&headers)).await.map_err(store_error)?;
 
-        let total_size = *grant.sizes().end();
+        let total_size = *permit.sizes().end();
         let parts = Parts { upload_id, total_size, part_size: Parts::size_for(total_size) };
         let kind = match staging {
             Some(staging) => Kind::StagedMultipart(parts, staging),
             None => Kind::Multipart(parts),
         };
-        Ok(Self::begin(grant, stamp, kind, now))
+        Ok(Self::begin(permit, stamp, kind, now))
     }
 
-    fn begin(grant: Grant<'a>, stamp: Stamp, kind: Kind, now: u64) -> Self {
-        let request = grant.request();
+    fn begin(permit: Permit<'a>, stamp: Stamp, kind: Kind, now: u64) -> Self {
+        let request = permit.request();
         let generated = match &request.target {
             Target::NewKey { filename, uuid, .. } => {
                 Some(GeneratedKey { filename: filename.as_str().into(), uuid: uuid.clone() })
@@ -77,30 +77,30 @@ impl<'a> AuthorizedUpload<'a> {
             _ => None,
         };
         let upload = Upload {
-            alias: grant.bucket().alias.to_string(),
-            store: grant.bucket().store.endpoint.to_string(),
-            real_bucket: grant.location().name.as_str().to_owned(),
-            key: grant.key().to_owned(),
+            alias: permit.bucket().alias.to_string(),
+            store: permit.bucket().store.endpoint.to_string(),
+            real_bucket: permit.location().name.as_str().to_owned(),
+            key: permit.key().to_owned(),
             generated,
-            content_type: grant.content_type().map(|given| given.as_str().to_owned()),
-            size: *grant.sizes().end(),
+            content_type: permit.content_type().map(|given| given.as_str().to_owned()),
+            size: *permit.sizes().end(),
             metadata_names: request.options.metadata.names().map(Into::into).collect(),
             stamp,
             is_from_earlier_release: false,
             expires: now + LIFETIME,
-            rule: grant.is_staged().then(|| grant.rule().name.to_string()),
-            terms: Some(grant.terms()),
+            rule: permit.is_staged().then(|| permit.rule().name.to_string()),
+            terms: Some(permit.terms()),
             kind,
         };
-        Self { upload: Cow::Owned(upload), grant }
+        Self { upload: Cow::Owned(upload), permit }
     }
 
     pub(super) fn upload(&self) -> &Upload {
         &self.upload
     }
 
-    pub(super) fn grant(&self) -> &Grant<'a> {
-        &self.grant
+    pub(super) fn permit(&self) -> &Permit<'a> {
+        &self.permit
     }
 
     /// The handle for the later steps, which only this caller can use.
@@ -109,25 +109,29 @@ impl<'a> AuthorizedUpload<'a> {
     }
 
     /// Signs a staged PUT or form for its temporary key.
-    pub fn sign(&self, call: &Call<'_>, validity: &Validity) -> Result<GrantBody<'_>, Problem> {
-        let grant = &self.grant;
-        let store = &grant.bucket().store;
-        let mut headers = headers::sent_by_the_client(grant);
+    pub fn sign(
+        &self,
+        call: &Call<'_>,
+        validity: &Validity,
+    ) -> Result<PresignedRequest<'_>, Problem> {
+        let permit = &self.permit;
+        let store = &permit.bucket().store;
+        let mut headers = headers::sent_by_the_client(permit);
         let signed = match &self.upload.kind {
-            Kind::StagedForm(staging) => sign::form(grant, &staging.key, headers, validity)?,
+            Kind::StagedForm(staging) => sign::form(permit, &staging.key, headers, validity)?,
             Kind::StagedPut(staging) => {
-                headers.extend(sign::checksum_headers(grant));
+                headers.extend(sign::checksum_headers(permit));
                 headers.extend(store.guards(&[]));
                 // As a header, the class would need an entry in the bucket's CORS rules.
                 let class = store.provider.temporary_storage_class;
                 let query = class.map(|class| (STORAGE_CLASS, class));
-                sign::put(grant, &staging.key, query.as_slice(), headers, validity)?
+                sign::put(permit, &staging.key, query.as_slice(), headers, validity)?
             }
             Kind::Multipart(_) | Kind::StagedMultipart(..) => {
                 return Err(Problem::internal("a multipart upload is signed part by part"));
             }
         };
-        Ok(GrantBody { upload: Some(self.handle(call)?), ..signed })
+        Ok(PresignedRequest { upload: Some(self.handle(call)?), ..signed })
     }
 
     /// Signs one part of a multipart upload, for its exact size.
@@ -139,7 +143,7 @@ impl<'a> AuthorizedUpload<'a> {
     ) -> Result<wire::Part<'p>, Problem> {
         let parts = self.upload.parts()?;
         let size = parts.size_of(part_number);
-        let mut headers = self.grant.bucket().store.copy_guards().to_vec();
+        let mut headers = self.permit.bucket().store.copy_guards().to_vec();
         headers.extend(md5.map(|md5| ("content-md5", md5)));
         let query = [("partNumber", &*part_number.to_string()), ("uploadId", &parts.upload_id)];
         let key = self.upload.first_key();
@@ -147,19 +151,19 @@ impl<'a> AuthorizedUpload<'a> {
             part_number,
             size,
             method: Method::Multipart.http(),
-            url: sign::with_length(&self.grant, key, validity, &query, &headers, Some(size))?,
+            url: sign::with_length(&self.permit, key, validity, &query, &headers, Some(size))?,
             headers: Pairs(headers),
             expires_at: validity.end(),
         })
     }
 }
 
-fn staging_for(grant: &Grant<'_>, stamp: &Stamp) -> Option<Staging> {
-    let rule = grant.rule();
+fn staging_for(permit: &Permit<'_>, stamp: &Stamp) -> Option<Staging> {
+    let rule = permit.rule();
     Some(Staging {
         key: format!("{}{}", rule.staging.as_ref()?, stamp.id),
-        headers: headers::owned(sign::object_headers(grant)),
-        sizes: grant.sizes(),
+        headers: headers::owned(sign::object_headers(permit)),
+        sizes: permit.sizes(),
         content_types: rule.content_types.iter().map(ToString::to_string).collect(),
     })
 }
@@ -187,7 +191,7 @@ pub(super) fn open_named(call: &mut Call<'_>, body: &[u8]) -> Result<Upload, Pro
 /// changed since, so the policy must allow that request again.
 pub(super) struct Resumed<'a> {
     upload: &'a Upload,
-    request: Request<'a>,
+    request: AccessRequest<'a>,
 }
 
 impl<'a> Resumed<'a> {
@@ -199,7 +203,7 @@ impl<'a> Resumed<'a> {
     ) -> Result<Self, Problem> {
         let key = ObjectKey::new(&upload.key)?;
         let metadata = Metadata::new(upload.metadata_names.iter().map(|name| (name.as_str(), "")))?;
-        let mut request = Request {
+        let mut request = AccessRequest {
             bucket: Some(&upload.alias),
             method: upload.method(),
             target: match &upload.generated {
@@ -213,7 +217,7 @@ impl<'a> Resumed<'a> {
             options: Options { metadata, ..Options::default() },
             terms: Terms::NONE,
         };
-        request.terms = upload.terms.unwrap_or_else(|| call.judge.possible_terms(&request));
+        request.terms = upload.terms.unwrap_or_else(|| call.authorizer.possible_terms(&request));
         request.expires_in = expires_in;
         Ok(Self { upload, request })
     }
@@ -223,16 +227,16 @@ impl<'a> Resumed<'a> {
         call: &mut Call<'c>,
     ) -> Result<AuthorizedUpload<'r>, Problem> {
         let upload = self.upload;
-        let grant = call.authorize_preferring(&self.request, upload.first_rule().as_ref())?;
-        if grant.is_staged() && upload.staging().is_none() {
+        let permit = call.authorize_preferring(&self.request, upload.first_rule().as_ref())?;
+        if permit.is_staged() && upload.staging().is_none() {
             return Err(Code::InvalidUpload
                 .because("uploads here are now checked, and this one would not be; start again"));
         }
-        let is_same_bucket = grant.bucket().store.endpoint.to_string() == upload.store
-            && grant.location().name.as_str() == upload.real_bucket;
+        let is_same_bucket = permit.bucket().store.endpoint.to_string() == upload.store
+            && permit.location().name.as_str() == upload.real_bucket;
         if !is_same_bucket {
             return Err(moved());
         }
-        Ok(AuthorizedUpload { upload: Cow::Borrowed(upload), grant })
+        Ok(AuthorizedUpload { upload: Cow::Borrowed(upload), permit })
     }
 }

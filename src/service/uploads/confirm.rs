@@ -7,10 +7,12 @@ use super::upload::{Kind, Staging};
 use crate::base::problem::{Code, Problem};
 use crate::base::text::borrowed;
 use crate::names::TypePattern;
-use crate::policy::{Content, Grant, HEAD_BYTES};
+use crate::policy::{Content, HEAD_BYTES, Permit};
 use crate::service::store_calls::store_error;
 use crate::store::Sample;
-use crate::store::staging::{Confirmation, Features, FileHeaders, Outcome, StagedBy, StoreObjects};
+use crate::store::staging::{
+    Confirmation, ConfirmationOutcome, Features, FileHeaders, StagedBy, StoreObjects,
+};
 
 /// The object that an upload has made.
 #[derive(Clone)]
@@ -27,9 +29,9 @@ pub async fn confirm(
     staging: &Staging,
 ) -> Result<File, Problem> {
     let upload = authorized.upload();
-    let grant = authorized.grant();
-    let store = &grant.bucket().store;
-    let all_headers = headers::merged(&staging.headers, &grant.rule().headers);
+    let permit = authorized.permit();
+    let store = &permit.bucket().store;
+    let all_headers = headers::merged(&staging.headers, &permit.rule().headers);
     let staged_by = match upload.kind {
         Kind::StagedMultipart(..) => {
             let began_with = headers::with_a_type(borrowed(&staging.headers));
@@ -42,7 +44,7 @@ pub async fn confirm(
         _ => StagedBy::Client,
     };
     let confirmation = Confirmation {
-        objects: &StoreObjects { store, bucket: &grant.location().name },
+        objects: &StoreObjects { store, bucket: &permit.location().name },
         staged_key: &staging.key,
         final_key: &upload.key,
         stamp: &upload.stamp,
@@ -52,31 +54,31 @@ pub async fn confirm(
             features: Features::of(store),
         },
         staged_by,
-        may_replace: grant.terms().overwrite,
+        may_replace: permit.terms().overwrite,
         is_from_earlier_release: upload.is_from_earlier_release,
         sample_bytes: HEAD_BYTES.min(upload.size),
     };
-    match confirmation.run(|sample| check(grant, staging, sample)).await.map_err(store_error)? {
-        Outcome::Published(Sample { object, head }) => Ok(File {
+    match confirmation.run(|sample| check(permit, staging, sample)).await.map_err(store_error)? {
+        ConfirmationOutcome::Published(Sample { object, head }) => Ok(File {
             size: object.size,
             etag: object.etag,
             detected_type: Content::of(&head).detected_type().map(Into::into),
         }),
-        Outcome::Refused(problem) => Err(problem),
-        Outcome::Superseded => Err(gone()),
-        Outcome::KeyTaken => Err(key_taken()),
-        Outcome::NothingStaged => Err(Code::UploadIncomplete.because(
+        ConfirmationOutcome::Refused(problem) => Err(problem),
+        ConfirmationOutcome::Superseded => Err(gone()),
+        ConfirmationOutcome::KeyTaken => Err(key_taken()),
+        ConfirmationOutcome::NothingStaged => Err(Code::UploadIncomplete.because(
             "no file is waiting: it has not arrived yet, or was refused, or was confirmed and since deleted or replaced",
         )),
-        Outcome::Contended => Err(Code::Overloaded
+        ConfirmationOutcome::Contended => Err(Code::Overloaded
             .because("the file or its key kept changing during the confirmation; try again")),
     }
 }
 
 /// The file must satisfy both the rule that began the upload and the one that allows it now.
-fn check(grant: &Grant<'_>, staging: &Staging, sample: &Sample) -> Result<(), Problem> {
+fn check(permit: &Permit<'_>, staging: &Staging, sample: &Sample) -> Result<(), Problem> {
     let size = sample.object.size;
-    if !staging.sizes.contains(&size) || !grant.sizes().contains(&size) {
+    if !staging.sizes.contains(&size) || !permit.sizes().contains(&size) {
         return Err(Code::SizeNotAllowed.because(format!(
             "the file has {size} bytes, which is not allowed here; it was deleted"
         )));
@@ -84,8 +86,8 @@ fn check(grant: &Grant<'_>, staging: &Staging, sample: &Sample) -> Result<(), Pr
     let content = Content::of(&sample.head);
     let first_types: Vec<_> =
         staging.content_types.iter().filter_map(|text| TypePattern::new(text)).collect();
-    for allowed in [&first_types, &grant.rule().content_types] {
-        if let Err(mismatch) = content.check(grant.content_type(), allowed) {
+    for allowed in [&first_types, &permit.rule().content_types] {
+        if let Err(mismatch) = content.check(permit.content_type(), allowed) {
             return Err(Code::ContentMismatch.because(format!("{mismatch}; it was deleted")));
         }
     }

@@ -6,7 +6,7 @@ use super::parts;
 use super::upload::{Kind, Upload};
 use crate::base::problem::{Code, Problem};
 use crate::base::single_flight::SingleFlight;
-use crate::service::budget::{self, Memory, Turn};
+use crate::service::budget::{self, Memory, StorePermit};
 use crate::service::call::Call;
 use crate::service::wire::Completed;
 use crate::store::transfer_time;
@@ -16,12 +16,16 @@ use crate::store::transfer_time;
 #[derive(Default)]
 pub struct Finishing(SingleFlight<String, Result<File, Problem>>);
 
-pub async fn finish(call: &mut Call<'_>, upload: &Upload, turn: Turn) -> Result<(), Problem> {
+pub async fn finish(
+    call: &mut Call<'_>,
+    upload: &Upload,
+    store_permit: StorePermit,
+) -> Result<(), Problem> {
     let resumed = Resumed::new(call, upload, None)?;
     let authorized = resumed.authorize(call)?;
     let deadline = budget::deadline_for_finishing(transfer_time(upload.size));
-    let work = call.lasting.finishing.share(&authorized, &mut call.memory);
-    let file = turn.run(deadline, work).await?;
+    let work = call.resources.finishing.share(&authorized, &mut call.memory);
+    let file = store_permit.run(deadline, work).await?;
 
     let mut answer = Completed {
         bucket: &upload.alias,

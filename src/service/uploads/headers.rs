@@ -2,13 +2,13 @@
 
 use crate::base::text::borrowed;
 use crate::names::ContentType;
-use crate::policy::Grant;
+use crate::policy::Permit;
 use crate::service::sign::{self, PairList};
 use crate::store::staging::is_encryption;
 
 /// The headers of a staged PUT or form. All others wait for the confirmation.
-pub fn sent_by_the_client<'a>(grant: &Grant<'a>) -> PairList<'a> {
-    let mut headers = sign::object_headers(grant);
+pub fn sent_by_the_client<'a>(permit: &Permit<'a>) -> PairList<'a> {
+    let mut headers = sign::object_headers(permit);
     headers.retain(|(name, _)| *name == "content-type" || is_encryption(name));
     headers
 }

@@ -38,20 +38,22 @@ pub enum Step {
 
 impl Step {
     pub(super) async fn take(self, call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
-        let turn = call.take_turn()?;
+        let store_permit = call.store_permit()?;
         match self {
-            Self::Start => turn.run(STORE_DEADLINE, multipart::start(call, body)).await,
-            Self::Parts => turn.run(STORE_DEADLINE, multipart::sign_parts(call, body)).await,
-            Self::Status => turn.run(STORE_DEADLINE, multipart::status(call, body)).await,
-            Self::Abort => turn.run(STORE_DEADLINE, multipart::abort(call, body)).await,
+            Self::Start => store_permit.run(STORE_DEADLINE, multipart::start(call, body)).await,
+            Self::Parts => {
+                store_permit.run(STORE_DEADLINE, multipart::sign_parts(call, body)).await
+            }
+            Self::Status => store_permit.run(STORE_DEADLINE, multipart::status(call, body)).await,
+            Self::Abort => store_permit.run(STORE_DEADLINE, multipart::abort(call, body)).await,
             Self::Complete => {
                 let upload = authorized::open_named(call, body)?;
                 upload.parts()?;
-                finish::finish(call, &upload, turn).await
+                finish::finish(call, &upload, store_permit).await
             }
             Self::Confirm => {
                 let upload = authorized::open_named(call, body)?;
-                finish::finish(call, &upload, turn).await
+                finish::finish(call, &upload, store_permit).await
             }
         }
     }

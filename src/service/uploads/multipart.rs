@@ -2,7 +2,7 @@
 //! length is signed, and because only the service completes an upload.
 
 use super::authorized::{self, AuthorizedUpload, Resumed};
-use super::parts::{self, Progress};
+use super::parts::{self, PartsProgress};
 use super::problems::moved;
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
@@ -18,11 +18,11 @@ pub async fn start(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
     call.decision.bucket = call.service.policy.alias(asked.bucket.as_deref()).map(Into::into);
     call.decision.key = asked.key.as_deref().map(Into::into);
     let request = asked.validate()?;
-    let grant = call.authorize(&request)?;
-    let charge = call.charge_upload(&grant).await?;
+    let permit = call.authorize(&request)?;
+    let charge = call.charge_upload(&permit).await?;
     call.hold(charge);
 
-    let authorized = AuthorizedUpload::begin_multipart(grant, call.now()).await?;
+    let authorized = AuthorizedUpload::begin_multipart(permit, call.now()).await?;
     let upload = authorized.upload();
     let parts = upload.parts()?;
     call.decision.expires_at = Some(Timestamp(upload.expires));
@@ -44,7 +44,7 @@ pub async fn sign_parts(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem>
     let resumed = Resumed::new(call, &upload, asked.expires_in()?)?;
     let authorized = resumed.authorize(call)?;
 
-    let validity = Validity::of(authorized.grant(), call.now())?;
+    let validity = Validity::of(authorized.permit(), call.now())?;
     call.answer_text("{\"parts\":[")?;
     for (index, (number, md5)) in asked.parts(part_count)?.into_iter().enumerate() {
         call.answer_text(if index == 0 { "" } else { "," })?;
@@ -66,12 +66,12 @@ pub async fn status(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
         completed,
     };
     let status = match parts::progress(&authorized, &mut call.memory).await? {
-        Progress::Open { parts, missing } => {
+        PartsProgress::Open { parts, missing } => {
             let uploaded = parts.iter().map(|part| part.part_number).collect();
             wire::Status { uploaded, missing, completed: false }
         }
-        Progress::Staged { .. } => all_uploaded(false),
-        Progress::Published { .. } => all_uploaded(true),
+        PartsProgress::Staged { .. } => all_uploaded(false),
+        PartsProgress::Published { .. } => all_uploaded(true),
     };
     call.answer(&status)
 }

@@ -7,14 +7,14 @@ use crate::base::text::listed;
 use crate::service::budget::Memory;
 use crate::service::store_calls::{object, store_error};
 use crate::store::Support;
-use crate::store::multipart::Part;
+use crate::store::multipart::StoredPart;
 
 /// Memory for each part while the store lists and joins them.
 const PART_BYTES: usize = 512;
 
-pub enum Progress {
+pub enum PartsProgress {
     /// The parts are not joined yet. `parts` are those that have the right size, in order.
-    Open { parts: Vec<Part>, missing: Vec<u32> },
+    Open { parts: Vec<StoredPart>, missing: Vec<u32> },
     /// The object waits under the staging prefix.
     Staged { etag: String },
     /// The object is under its final key.
@@ -24,11 +24,11 @@ pub enum Progress {
 pub async fn progress(
     authorized: &AuthorizedUpload<'_>,
     memory: &mut Memory,
-) -> Result<Progress, Problem> {
+) -> Result<PartsProgress, Problem> {
     let upload = authorized.upload();
     let layout = upload.parts()?;
     memory.reserve(layout.count() as usize * PART_BYTES)?;
-    let object = object(authorized.grant(), upload.first_key());
+    let object = object(authorized.permit(), upload.first_key());
     let mut listed = match object.list_parts(&layout.upload_id).await {
         Ok(listed) => listed,
         Err(error) if error.upload_is_gone() => {
@@ -50,7 +50,7 @@ pub async fn progress(
             _ => missing.push(number),
         }
     }
-    Ok(Progress::Open { parts, missing })
+    Ok(PartsProgress::Open { parts, missing })
 }
 
 /// Joins the parts, unless that is done already, and gives the object's ETag.
@@ -59,21 +59,23 @@ pub async fn complete(
     memory: &mut Memory,
 ) -> Result<String, Problem> {
     match progress(authorized, memory).await? {
-        Progress::Published { etag } | Progress::Staged { etag } => Ok(etag),
-        Progress::Open { parts, missing } if missing.is_empty() => join(authorized, &parts).await,
-        Progress::Open { missing, .. } => {
+        PartsProgress::Published { etag } | PartsProgress::Staged { etag } => Ok(etag),
+        PartsProgress::Open { parts, missing } if missing.is_empty() => {
+            join(authorized, &parts).await
+        }
+        PartsProgress::Open { missing, .. } => {
             let detail = format!("these parts are missing: {}", listed(missing));
             Err(Code::UploadIncomplete.because(detail))
         }
     }
 }
 
-async fn join(authorized: &AuthorizedUpload<'_>, parts: &[Part]) -> Result<String, Problem> {
+async fn join(authorized: &AuthorizedUpload<'_>, parts: &[StoredPart]) -> Result<String, Problem> {
     let upload = authorized.upload();
     let upload_id = &upload.parts()?.upload_id;
-    let object = object(authorized.grant(), upload.first_key());
+    let object = object(authorized.permit(), upload.first_key());
     let is_staged = upload.staging().is_some();
-    let must_be_new = !authorized.grant().terms().overwrite && !is_staged;
+    let must_be_new = !authorized.permit().terms().overwrite && !is_staged;
     let store_can_refuse = object.store.abilities.if_none_match_on_complete == Support::Yes;
     let key_is_unique = upload.generated.as_ref().is_some_and(|key| upload.key.contains(&key.uuid));
     if must_be_new && !store_can_refuse && !key_is_unique {
@@ -92,7 +94,7 @@ async fn join(authorized: &AuthorizedUpload<'_>, parts: &[Part]) -> Result<Strin
     };
     // An earlier try, here or on another replica, may have succeeded though its answer was lost.
     match find_object(authorized).await? {
-        Some(Progress::Published { etag } | Progress::Staged { etag }) => Ok(etag),
+        Some(PartsProgress::Published { etag } | PartsProgress::Staged { etag }) => Ok(etag),
         _ if error.is_failed_condition() => Err(key_taken()),
         _ if error.upload_is_gone() => Err(gone()),
         // AWS says that such an upload can never be completed.
@@ -107,14 +109,14 @@ async fn join(authorized: &AuthorizedUpload<'_>, parts: &[Part]) -> Result<Strin
 
 /// Finds the object that the parts were joined into. The staging prefix is tried first, so that an
 /// object which is being moved is not missed.
-async fn find_object(authorized: &AuthorizedUpload<'_>) -> Result<Option<Progress>, Problem> {
+async fn find_object(authorized: &AuthorizedUpload<'_>) -> Result<Option<PartsProgress>, Problem> {
     let upload = authorized.upload();
     if let Some(staging) = upload.staging()
         && let Some(etag) = etag_if_ours(authorized, &staging.key).await?
     {
-        return Ok(Some(Progress::Staged { etag }));
+        return Ok(Some(PartsProgress::Staged { etag }));
     }
-    Ok(etag_if_ours(authorized, &upload.key).await?.map(|etag| Progress::Published { etag }))
+    Ok(etag_if_ours(authorized, &upload.key).await?.map(|etag| PartsProgress::Published { etag }))
 }
 
 /// The ETag of the object under `key`, if there is one and this upload made it.
@@ -123,7 +125,7 @@ async fn etag_if_ours(
     key: &str,
 ) -> Result<Option<String>, Problem> {
     let upload = authorized.upload();
-    let lookup = object(authorized.grant(), key).head().await.map_err(store_error)?;
+    let lookup = object(authorized.permit(), key).head().await.map_err(store_error)?;
     let ours =
         lookup.found().filter(|found| upload.stamp.is_on(found) && found.size == upload.size);
     Ok(ours.map(|found| found.etag.clone()))

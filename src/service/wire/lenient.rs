@@ -17,14 +17,14 @@ pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Problem> {
         str::from_utf8(body).map_err(|_| Code::InvalidRequest.because("the body is not UTF-8"))?;
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     serde_json::from_str(text)
-        .map(|Object(value)| value)
+        .map(|JsonObject(value)| value)
         .map_err(|error| explain::<T>(text, &error))
 }
 
 /// Tracking the path is slow, so only a body that failed is read again for it.
 fn explain<'a, T: Deserialize<'a>>(text: &'a str, error: &serde_json::Error) -> Problem {
     let again = serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(text));
-    let path = again.map(|_: Object<T>| ()).err().map(|error| error.path().to_string());
+    let path = again.map(|_: JsonObject<T>| ()).err().map(|error| error.path().to_string());
     let detail = match path {
         _ if text.trim().is_empty() => "the body is empty; send a JSON object".to_owned(),
         _ if !error.is_data() => format!("the body is not valid JSON: {error}"),
@@ -35,9 +35,9 @@ fn explain<'a, T: Deserialize<'a>>(text: &'a str, error: &serde_json::Error) -> 
 }
 
 /// A `T` that must be written as an object. Left alone, serde also fills a struct from an array.
-struct Object<T>(T);
+struct JsonObject<T>(T);
 
-impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for JsonObject<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Only<T>(PhantomData<T>);
         impl<'de, T: Deserialize<'de>> Visitor<'de> for Only<T> {
@@ -51,7 +51,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
                 T::deserialize(MapAccessDeserializer::new(map))
             }
         }
-        deserializer.deserialize_map(Only(PhantomData)).map(Object)
+        deserializer.deserialize_map(Only(PhantomData)).map(JsonObject)
     }
 }
 

@@ -7,7 +7,7 @@ use super::lenient::{Text, Whole};
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::names::{KeyPrefix, ObjectKey};
-use crate::policy::{Method, Options, Request, Target, Terms};
+use crate::policy::{AccessRequest, Method, Options, Target, Terms};
 
 /// A lasting link to make. It is authorized like a GET of all that it covers.
 #[derive(Deserialize)]
@@ -31,7 +31,7 @@ pub struct LinkRequest<'a> {
 }
 
 impl LinkRequest<'_> {
-    pub fn validate(&self) -> Result<Request<'_>, Problem> {
+    pub fn validate(&self) -> Result<AccessRequest<'_>, Problem> {
         let target = match (self.key.as_deref(), self.prefix.as_deref()) {
             (Some(key), None) => Target::Key(ObjectKey::new(key)?),
             (None, Some(_)) if self.download_as.is_some() => {
@@ -44,7 +44,7 @@ impl LinkRequest<'_> {
             _ => return Err(invalid("send either key or prefix")),
         };
         let disposition = fields::disposition(&self.disposition, &self.download_as)?;
-        Ok(Request {
+        Ok(AccessRequest {
             bucket: self.bucket.as_deref(),
             method: Method::Get,
             target,

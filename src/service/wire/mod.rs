@@ -1,17 +1,17 @@
 //! The API's JSON. `openapi.yaml` is generated from these types and their comments.
 
 mod fields;
-mod grant;
 mod lenient;
 mod link;
 mod multipart;
 mod presign;
+mod presigned;
 
-pub use grant::GrantBody;
 pub use lenient::parse;
 pub use link::{LinkBody, LinkRequest};
 pub use multipart::*;
 pub use presign::*;
+pub use presigned::PresignedRequest;
 use serde::{Serialize, Serializer};
 
 /// Names and values, sent as a JSON object.

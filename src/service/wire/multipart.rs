@@ -9,7 +9,7 @@ use super::fields::{self, MetadataMap, declared_size, invalid};
 use super::lenient::{Capped, Text, Whole};
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
-use crate::policy::{Method, Options, Request, Terms};
+use crate::policy::{AccessRequest, Method, Options, Terms};
 
 /// A multipart upload to start.
 #[derive(Deserialize)]
@@ -35,10 +35,10 @@ pub struct StartRequest<'a> {
 }
 
 impl StartRequest<'_> {
-    pub fn validate(&self) -> Result<Request<'_>, Problem> {
+    pub fn validate(&self) -> Result<AccessRequest<'_>, Problem> {
         let metadata = fields::metadata(Method::Multipart, &self.metadata)?;
         let target = fields::object(Method::Multipart, [&self.key, &self.filename, &self.prefix])?;
-        Ok(Request {
+        Ok(AccessRequest {
             bucket: self.bucket.as_deref(),
             method: Method::Multipart,
             inferred_types: fields::inferred_types(&self.content_type, &target),

@@ -7,7 +7,7 @@ use super::lenient::{Capped, Text, Whole};
 use crate::base::problem::{Problem, ProblemBody};
 use crate::base::text::quoted;
 use crate::names::{FORM_VARIABLE, KeyPrefix};
-use crate::policy::{Method, Options, Request, Target, Terms};
+use crate::policy::{AccessRequest, Method, Options, Target, Terms};
 
 /// What to sign. `null` is the same as absent. A field that does not apply to the method is
 /// refused.
@@ -74,7 +74,7 @@ pub struct Refusal<'a> {
 }
 
 impl PresignRequest<'_> {
-    pub fn validate(&self) -> Result<Request<'_>, Problem> {
+    pub fn validate(&self) -> Result<AccessRequest<'_>, Problem> {
         if self.method.eq_ignore_ascii_case(Method::Multipart.name()) {
             return Err(invalid("method MULTIPART starts at POST /multipart"));
         }
@@ -82,7 +82,7 @@ impl PresignRequest<'_> {
     }
 
     /// Takes method MULTIPART too, as `explain` and the config's tests do.
-    pub fn validate_any(&self) -> Result<Request<'_>, Problem> {
+    pub fn validate_any(&self) -> Result<AccessRequest<'_>, Problem> {
         let method = Method::named(&self.method).ok_or_else(|| {
             let given = quoted(&self.method);
             invalid(format!(
@@ -97,7 +97,7 @@ impl PresignRequest<'_> {
             Method::List => Target::Listing(KeyPrefix::new(self.prefix.as_deref().unwrap_or(""))?),
             _ => fields::object(method, [&self.key, &self.filename, &self.prefix])?,
         };
-        let request = Request {
+        let request = AccessRequest {
             bucket: self.bucket.as_deref(),
             method,
             inferred_types: if method.is_upload() {

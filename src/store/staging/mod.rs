@@ -34,4 +34,4 @@ pub use headers::{FileHeaders, STORAGE_CLASS, is_encryption};
 pub use objects::{CopyRequest, Headers, Objects};
 pub use objects::{Features, StoreObjects};
 pub use plan::{Confirmation, StagedBy};
-pub use protocol::Outcome;
+pub use protocol::ConfirmationOutcome;

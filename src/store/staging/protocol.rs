@@ -13,7 +13,7 @@ const MAX_ROUNDS: usize = 16;
 const UNREADABLE_FILE: StoreError = StoreError::MissingRight("s3:GetObject on the final keys");
 
 #[derive(Debug)]
-pub enum Outcome<E> {
+pub enum ConfirmationOutcome<E> {
     /// The file is under its key. Its first bytes are left out if its storage class cannot be read at once.
     Published(Sample),
     /// The check failed, and the bytes are deleted.
@@ -27,7 +27,7 @@ pub enum Outcome<E> {
     Contended,
 }
 
-enum State<'v> {
+enum UploadState<'v> {
     /// The final key holds this upload's file.
     Published(&'v Stored),
     Superseded,
@@ -43,7 +43,7 @@ enum State<'v> {
 
 /// What one confirmation remembers from round to round.
 #[derive(Default)]
-struct Progress {
+struct Attempt {
     /// What stood under the final key when the confirmation began.
     replaces: Option<Identity>,
     /// The frozen copy that this confirmation has made.
@@ -61,70 +61,77 @@ impl<O: Objects> Confirmation<'_, O> {
     pub async fn run<E>(
         &self,
         check: impl Fn(&Sample) -> Result<(), E>,
-    ) -> Result<Outcome<E>, StoreError> {
-        let mut progress = Progress::default();
+    ) -> Result<ConfirmationOutcome<E>, StoreError> {
+        let mut attempt = Attempt::default();
         for round in 0..MAX_ROUNDS {
-            let mut view = self.look(progress.own_frozen.as_deref()).await?;
+            let mut view = self.look(attempt.own_frozen.as_deref()).await?;
             let tagged = std::mem::replace(&mut view.tagged, Ok(()));
             if let Some(claimed) = &view.claimed {
-                progress.replaces = claimed.claim.replaces.clone();
+                attempt.replaces = claimed.claim.replaces.clone();
             } else if round == 0 {
-                progress.replaces = view.destination.found().map(Identity::of);
+                attempt.replaces = view.destination.found().map(Identity::of);
             }
             if let Some(unclaimed) =
-                progress.own_frozen.take_if(|key| frozen_key(&view) != Some(key))
+                attempt.own_frozen.take_if(|key| frozen_key(&view) != Some(key))
             {
                 delete_all(self.objects, &unclaimed).await?;
             }
 
-            let state = self.state(&view, progress.replaces.as_ref());
-            if let State::Unfrozen(sample) | State::Ready(_, sample) = state {
+            let state = self.state(&view, attempt.replaces.as_ref());
+            if let UploadState::Unfrozen(sample) | UploadState::Ready(_, sample) = state {
                 if let Err(refusal) = check(sample) {
                     self.clear(&view).await?;
-                    return Ok(Outcome::Refused(refusal));
+                    return Ok(ConfirmationOutcome::Refused(refusal));
                 }
-                if let Some(error) = progress.failure.take() {
+                if let Some(error) = attempt.failure.take() {
                     return Err(error);
                 }
             }
             match state {
-                State::Published(file) => return self.finish_again(file, &view).await,
-                State::Superseded => return self.give_up(Outcome::Superseded, &view).await,
-                State::KeyTaken => return self.give_up(Outcome::KeyTaken, &view).await,
-                State::NothingStaged if progress.saw_nothing_staged => {
-                    return self.clear_claim(&view).await.map(|()| Outcome::NothingStaged);
+                UploadState::Published(file) => return self.finish_again(file, &view).await,
+                UploadState::Superseded => {
+                    return self.give_up(ConfirmationOutcome::Superseded, &view).await;
+                }
+                UploadState::KeyTaken => {
+                    return self.give_up(ConfirmationOutcome::KeyTaken, &view).await;
+                }
+                UploadState::NothingStaged if attempt.saw_nothing_staged => {
+                    return self
+                        .clear_claim(&view)
+                        .await
+                        .map(|()| ConfirmationOutcome::NothingStaged);
                 }
                 // Another confirmation may have moved the file between the reads of this look.
-                State::NothingStaged => progress.saw_nothing_staged = true,
-                State::StaleClaim => self.clear_claim(&view).await?,
-                State::Unfrozen(staged) => self.freeze(staged, &mut progress).await?,
-                State::Ready(key, source) => {
+                UploadState::NothingStaged => attempt.saw_nothing_staged = true,
+                UploadState::StaleClaim => self.clear_claim(&view).await?,
+                UploadState::Unfrozen(staged) => self.freeze(staged, &mut attempt).await?,
+                UploadState::Ready(key, source) => {
                     if let Err(error) = tagged {
-                        self.note_failure(error, &mut progress).await;
-                    } else if self.publish(key, source, &view, &mut progress).await? {
+                        self.note_failure(error, &mut attempt).await;
+                    } else if self.publish(key, source, &view, &mut attempt).await? {
                         return self.finish(source, &view).await;
                     }
                 }
             }
         }
-        Ok(Outcome::Contended)
+        Ok(ConfirmationOutcome::Contended)
     }
 
-    fn state<'v>(&'v self, view: &'v View, replaces: Option<&Identity>) -> State<'v> {
+    fn state<'v>(&'v self, view: &'v View, replaces: Option<&Identity>) -> UploadState<'v> {
         match view.destination.found() {
-            Some(file) if self.stamp.is_on(file) => return State::Published(file),
-            Some(_) if !self.may_replace => return State::KeyTaken,
-            Some(file) if self.is_newer(file, replaces) => return State::Superseded,
+            Some(file) if self.stamp.is_on(file) => return UploadState::Published(file),
+            Some(_) if !self.may_replace => return UploadState::KeyTaken,
+            Some(file) if self.is_newer(file, replaces) => return UploadState::Superseded,
             _ => {}
         }
-        let Some(staged) = &view.staged else { return State::NothingStaged };
+        let Some(staged) = &view.staged else { return UploadState::NothingStaged };
         match &view.claimed {
             Some(claimed) => match &claimed.frozen {
-                Some(frozen) => State::Ready(&claimed.claim.frozen, frozen),
-                None => State::StaleClaim,
+                Some(frozen) => UploadState::Ready(&claimed.claim.frozen, frozen),
+                None => UploadState::StaleClaim,
             },
-            None if self.needs_frozen_copy() => State::Unfrozen(staged),
-            None => State::Ready(self.staged_key, staged),
+            None if self.needs_frozen_copy() => UploadState::Unfrozen(staged),
+            None => UploadState::Ready(self.staged_key, staged),
         }
     }
 
@@ -141,9 +148,9 @@ impl<O: Objects> Confirmation<'_, O> {
 
     /// The step **freeze**. Each try copies to a new key, because an earlier one that landed late would
     /// change the bytes after their check.
-    async fn freeze(&self, staged: &Sample, progress: &mut Progress) -> Result<(), StoreError> {
+    async fn freeze(&self, staged: &Sample, attempt: &mut Attempt) -> Result<(), StoreError> {
         let frozen = Claim::new_frozen_key(self.staged_key);
-        progress.own_frozen = Some(frozen.clone());
+        attempt.own_frozen = Some(frozen.clone());
         let copy = CopyRequest {
             from: self.staged_key,
             to: &frozen,
@@ -151,10 +158,10 @@ impl<O: Objects> Confirmation<'_, O> {
             headers: self.headers.for_frozen_copy(),
         };
         if let Err(error) = self.objects.copy(copy).await {
-            self.note_failure(error, progress).await;
+            self.note_failure(error, attempt).await;
             return Ok(());
         }
-        let claim = Claim { frozen, replaces: progress.replaces.clone() };
+        let claim = Claim { frozen, replaces: attempt.replaces.clone() };
         let json = serde_json::to_vec(&claim).unwrap_or_default();
         let key = Claim::key(self.staged_key);
         match self.objects.write(&key, self.headers.for_claim(), &json).await {
@@ -170,11 +177,11 @@ impl<O: Objects> Confirmation<'_, O> {
         source_key: &str,
         source: &Sample,
         view: &View,
-        progress: &mut Progress,
+        attempt: &mut Attempt,
     ) -> Result<bool, StoreError> {
         let etag = &source.object.etag;
         let is_unseen = matches!(view.destination, Lookup::Hidden);
-        if is_unseen && progress.refused_unseen.as_ref() == Some(etag) {
+        if is_unseen && attempt.refused_unseen.as_ref() == Some(etag) {
             // The source has not changed, so the final key must hold a file that we cannot see.
             return Err(UNREADABLE_FILE);
         }
@@ -189,34 +196,38 @@ impl<O: Objects> Confirmation<'_, O> {
         let size = source.object.size;
         let copy = CopyRequest { from: source_key, to: self.final_key, size, headers };
         let Err(error) = self.objects.copy(copy).await else { return Ok(true) };
-        progress.refused_unseen = (is_unseen && error.is_failed_condition()).then(|| etag.clone());
-        self.note_failure(error, progress).await;
+        attempt.refused_unseen = (is_unseen && error.is_failed_condition()).then(|| etag.clone());
+        self.note_failure(error, attempt).await;
         Ok(false)
     }
 
     /// A failed call is always followed by a look, since it may have worked, or another confirmation
     /// may have done the work. This decides whether it may be tried again after that.
-    async fn note_failure(&self, error: StoreError, progress: &mut Progress) {
+    async fn note_failure(&self, error: StoreError, attempt: &mut Attempt) {
         let has_lost_a_race = error.is_failed_condition()
             || matches!(error.code(), "NoSuchKey" | "ConditionalRequestConflict");
         if has_lost_a_race {
             return;
         }
-        match progress.retries.after(&error, Repeat::Always) {
+        match attempt.retries.after(&error, Repeat::Always) {
             Some(pause) => self.objects.wait(pause).await,
-            None => progress.failure = Some(error),
+            None => attempt.failure = Some(error),
         }
     }
 
     /// Clears up after our own copy of `source`, and reads back what it has made.
-    async fn finish<E>(&self, source: &Sample, view: &View) -> Result<Outcome<E>, StoreError> {
+    async fn finish<E>(
+        &self,
+        source: &Sample,
+        view: &View,
+    ) -> Result<ConfirmationOutcome<E>, StoreError> {
         let read_back = async {
             match self.objects.head(self.final_key).await? {
                 Lookup::Hidden => Err(UNREADABLE_FILE),
                 Lookup::Found(object) if self.stamp.is_on(&object) => {
-                    Ok(Outcome::Published(Sample { object, head: source.head.clone() }))
+                    Ok(ConfirmationOutcome::Published(Sample { object, head: source.head.clone() }))
                 }
-                _ => Ok(Outcome::Superseded),
+                _ => Ok(ConfirmationOutcome::Superseded),
             }
         };
         if let Lookup::Hidden = view.destination {
@@ -229,21 +240,34 @@ impl<O: Objects> Confirmation<'_, O> {
     }
 
     /// Answers for a `file` that was published before, and clears what that confirmation has left.
-    async fn finish_again<E>(&self, file: &Stored, view: &View) -> Result<Outcome<E>, StoreError> {
+    async fn finish_again<E>(
+        &self,
+        file: &Stored,
+        view: &View,
+    ) -> Result<ConfirmationOutcome<E>, StoreError> {
         let read_back = self.objects.sample(self.final_key, self.sample_bytes.min(file.size));
         let (sample, cleared) = tokio::join!(read_back, self.clear_afresh(view));
         cleared?;
         match sample {
-            Ok(Some(sample)) if self.stamp.is_on(&sample.object) => Ok(Outcome::Published(sample)),
-            Ok(_) => Ok(Outcome::Superseded),
+            Ok(Some(sample)) if self.stamp.is_on(&sample.object) => {
+                Ok(ConfirmationOutcome::Published(sample))
+            }
+            Ok(_) => Ok(ConfirmationOutcome::Superseded),
             Err(error) if error.code() == "InvalidObjectState" => {
-                Ok(Outcome::Published(Sample { object: file.clone(), head: Vec::new() }))
+                Ok(ConfirmationOutcome::Published(Sample {
+                    object: file.clone(),
+                    head: Vec::new(),
+                }))
             }
             Err(error) => Err(error),
         }
     }
 
-    async fn give_up<E>(&self, outcome: Outcome<E>, view: &View) -> Result<Outcome<E>, StoreError> {
+    async fn give_up<E>(
+        &self,
+        outcome: ConfirmationOutcome<E>,
+        view: &View,
+    ) -> Result<ConfirmationOutcome<E>, StoreError> {
         self.clear_afresh(view).await.map(|()| outcome)
     }
 

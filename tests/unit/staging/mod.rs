@@ -9,7 +9,7 @@ use bucket::{Bucket, Connection, FINAL_KEY, File, StoreKind};
 use tokio::task::LocalSet;
 use tokio::time::Instant;
 
-use crate::store::staging::{Confirmation, Features, FileHeaders, Outcome, StagedBy};
+use crate::store::staging::{Confirmation, ConfirmationOutcome, Features, FileHeaders, StagedBy};
 use crate::store::{Sample, Stamp, StoreError};
 
 const TAGS: &str = "kind=photo";
@@ -73,7 +73,7 @@ impl Upload {
         file.stamp == Some(self.stamp.to_string())
     }
 
-    async fn confirm(&self, bucket: &Rc<Bucket>) -> Result<Outcome<()>, StoreError> {
+    async fn confirm(&self, bucket: &Rc<Bucket>) -> Result<ConfirmationOutcome<()>, StoreError> {
         let tags = self.has_tags.then_some(("x-amz-tagging", TAGS));
         let staged_by = match self.is_multipart {
             true => StagedBy::Service { has_final_metadata: true },
@@ -110,7 +110,7 @@ async fn a_confirmation_takes_few_round_trips_and_copies_and_leaves_nothing() {
             upload.send(&bucket, "good");
             let began = Instant::now();
             let outcome = LocalSet::new().run_until(upload.confirm(&bucket)).await;
-            assert!(matches!(outcome, Ok(Outcome::Published(_))), "{outcome:?}");
+            assert!(matches!(outcome, Ok(ConfirmationOutcome::Published(_))), "{outcome:?}");
 
             let round_trips = began.elapsed().as_millis() / Bucket::ROUND_TRIP.as_millis();
             let is_frozen = !is_multipart && !kind.features.copy_conditions;
@@ -134,10 +134,13 @@ async fn bytes_that_were_sent_many_times_do_not_come_back_as_older_versions_are_
             (0..times).for_each(|_| upload.send(&bucket, "good"));
             let tasks = LocalSet::new();
             let first = tasks.run_until(upload.confirm(&bucket)).await;
-            assert!(matches!(first, Ok(Outcome::Published(_))), "{first:?}");
+            assert!(matches!(first, Ok(ConfirmationOutcome::Published(_))), "{first:?}");
             bucket.put(FINAL_KEY, None);
             let repeat = tasks.run_until(upload.confirm(&bucket)).await;
-            assert!(matches!(repeat, Ok(Outcome::NothingStaged)), "{kind:?} {repeat:?}");
+            assert!(
+                matches!(repeat, Ok(ConfirmationOutcome::NothingStaged)),
+                "{kind:?} {repeat:?}"
+            );
         }
     }
 }

@@ -12,14 +12,14 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::bucket::{Bucket, FINAL_KEY, File, Publication, StoreKind};
 use super::{TAGS, Upload, store_kinds};
-use crate::store::staging::Outcome;
+use crate::store::staging::ConfirmationOutcome;
 
 const RUNS_FOR_EACH_KIND: u64 = 300;
 
 /// What the clients did and were told. Uploads are named by their index, the oldest first.
 #[derive(Debug, Default)]
 struct History {
-    answers: Vec<(usize, Instant, Outcome<()>)>,
+    answers: Vec<(usize, Instant, ConfirmationOutcome<()>)>,
     /// The uploads whose bytes were sent again, and whether those were good.
     resent: Vec<(usize, bool)>,
     deletions: Vec<Instant>,
@@ -117,7 +117,9 @@ impl Run {
 
     fn successes_of(&self, upload: usize) -> impl Iterator<Item = (Instant, &[u8])> {
         self.history.answers.iter().filter_map(move |(index, time, outcome)| match outcome {
-            Outcome::Published(sample) if *index == upload => Some((*time, &sample.head[..])),
+            ConfirmationOutcome::Published(sample) if *index == upload => {
+                Some((*time, &sample.head[..]))
+            }
             _ => None,
         })
     }
@@ -155,10 +157,14 @@ impl Run {
 
         for (index, _, outcome) in &self.history.answers {
             count(match outcome {
-                Outcome::Published(_) => "published",
-                Outcome::Refused(()) if self.history.resent.contains(&(*index, false)) => "refused",
-                Outcome::Superseded => "superseded",
-                Outcome::NothingStaged => "nothing staged",
+                ConfirmationOutcome::Published(_) => "published",
+                ConfirmationOutcome::Refused(())
+                    if self.history.resent.contains(&(*index, false)) =>
+                {
+                    "refused"
+                }
+                ConfirmationOutcome::Superseded => "superseded",
+                ConfirmationOutcome::NothingStaged => "nothing staged",
                 other => return Err(format!("an answer was {other:?}")),
             });
         }
@@ -204,7 +210,7 @@ impl Run {
         let newest = self.uploads.len() - 1;
         if was_honest(newest) {
             let mut answers = self.history.answers.iter().filter(|(index, ..)| *index == newest);
-            if !answers.all(|(.., outcome)| matches!(outcome, Outcome::Published(_))) {
+            if !answers.all(|(.., outcome)| matches!(outcome, ConfirmationOutcome::Published(_))) {
                 return Err("the newest upload did not succeed".into());
             }
             if !self.bucket.current(FINAL_KEY).is_some_and(|file| self.uploads[newest].made(&file))

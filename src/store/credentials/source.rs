@@ -9,10 +9,10 @@ use reqwest::{Certificate, Client, RequestBuilder};
 use url::Url;
 use zeroize::Zeroizing;
 
-use super::answer::{Fetched, MAX_BYTES, refusal_code};
+use super::answer::{FetchedCredentials, MAX_BYTES, refusal_code};
 use super::process;
 use crate::base::net;
-use crate::store::{Reply, hosts};
+use crate::store::{StoreResponse, hosts};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 /// Such a command often calls a service of its own, and may be slow to start.
@@ -23,7 +23,7 @@ const AGENTS: [&str; 3] = ["169.254.170.2", "169.254.170.23", "[fd00:ec2::23]"];
 /// Gives a variable's value, unless it is empty.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
 
-pub enum Source {
+pub enum CredentialSource {
     WebIdentity {
         sts: Url,
         role: String,
@@ -58,7 +58,7 @@ fn http_url(text: &str, name: &str) -> Result<Url, String> {
     url.ok_or_else(|| format!("{name} is not an HTTP or HTTPS URL"))
 }
 
-impl Source {
+impl CredentialSource {
     /// `aws_region` is the store's, if it is on AWS: no other store's token goes there by default.
     pub fn web_identity(
         variables: Environment<'_>,
@@ -140,7 +140,7 @@ impl Source {
         }
     }
 
-    pub(super) async fn fetch(&self, roots: &[Certificate]) -> Result<Fetched, String> {
+    pub(super) async fn fetch(&self, roots: &[Certificate]) -> Result<FetchedCredentials, String> {
         let fetch = async {
             match self {
                 Self::WebIdentity { sts, role, session, token_file, lifetime } => {
@@ -162,7 +162,7 @@ impl Source {
                         .finish()
                     };
                     let request = net::client(sts, roots)?.post(sts.clone()).body(body);
-                    Fetched::of_sts(
+                    FetchedCredentials::of_sts(
                         &send(request.header(
                             "content-type",
                             "application/x-www-form-urlencoded; charset=utf-8",
@@ -182,17 +182,17 @@ impl Source {
                     if let Some(token) = token {
                         request = request.header("authorization", token.as_str());
                     }
-                    Fetched::of_agent(&send(request).await?.body)
+                    FetchedCredentials::of_agent(&send(request).await?.body)
                 }
-                Self::Instance { url } => {
-                    Fetched::of_agent(&ask_instance(&net::client(url, roots)?, url).await?)
-                }
+                Self::Instance { url } => FetchedCredentials::of_agent(
+                    &ask_instance(&net::client(url, roots)?, url).await?,
+                ),
                 Self::Process { command, folder } => {
                     let (command, folder) = (command.clone(), folder.clone());
                     let run = tokio::task::spawn_blocking(move || {
                         process::output(&command, &folder, PROCESS_TIMEOUT)
                     });
-                    Fetched::of_process(&run.await.map_err(|error| error.to_string())??)
+                    FetchedCredentials::of_process(&run.await.map_err(|error| error.to_string())??)
                 }
             }
         };
@@ -220,10 +220,10 @@ async fn ask_instance(http: &Client, url: &Url) -> Result<Vec<u8>, String> {
     Ok(get(role.ok_or("its answer names no role")?).await?.body)
 }
 
-async fn send(request: RequestBuilder) -> Result<Reply, String> {
+async fn send(request: RequestBuilder) -> Result<StoreResponse, String> {
     let response = request.send().await.map_err(net::describe)?;
     let (status, headers) = (response.status().as_u16(), Default::default());
-    let reply = Reply { status, headers, body: net::read_body(response, MAX_BYTES).await? };
+    let reply = StoreResponse { status, headers, body: net::read_body(response, MAX_BYTES).await? };
     if status == 200 {
         return Ok(reply);
     }
@@ -250,7 +250,7 @@ mod tests {
 
     /// Where a source would send its request. Nothing is sent.
     fn address(
-        make: impl Fn(Environment<'_>) -> Result<Source, String>,
+        make: impl Fn(Environment<'_>) -> Result<CredentialSource, String>,
         set: &[(&str, &str)],
     ) -> Result<String, String> {
         match make(&|name| {
@@ -258,29 +258,32 @@ mod tests {
                 .find(|(known, _)| format!("AWS_{known}") == name)
                 .map(|(_, value)| (*value).into())
         })? {
-            Source::WebIdentity { sts: url, .. }
-            | Source::Container { url, .. }
-            | Source::Instance { url } => Ok(url.into()),
-            Source::Process { .. } => Err("no address".into()),
+            CredentialSource::WebIdentity { sts: url, .. }
+            | CredentialSource::Container { url, .. }
+            | CredentialSource::Instance { url } => Ok(url.into()),
+            CredentialSource::Process { .. } => Err("no address".into()),
         }
     }
 
     #[test]
     fn default_addresses() {
-        assert_eq!(address(Source::instance, &[]).unwrap(), "http://169.254.169.254/");
+        assert_eq!(address(CredentialSource::instance, &[]).unwrap(), "http://169.254.169.254/");
         assert_eq!(
-            address(Source::instance, &[("EC2_METADATA_SERVICE_ENDPOINT_MODE", "IPv6")]).unwrap(),
+            address(CredentialSource::instance, &[("EC2_METADATA_SERVICE_ENDPOINT_MODE", "IPv6")])
+                .unwrap(),
             "http://[fd00:ec2::254]/"
         );
-        assert!(address(Source::instance, &[("EC2_METADATA_DISABLED", "TRUE")]).is_err());
-        let relative =
-            |path| address(Source::container, &[("CONTAINER_CREDENTIALS_RELATIVE_URI", path)]);
+        assert!(address(CredentialSource::instance, &[("EC2_METADATA_DISABLED", "TRUE")]).is_err());
+        let relative = |path| {
+            address(CredentialSource::container, &[("CONTAINER_CREDENTIALS_RELATIVE_URI", path)])
+        };
         assert_eq!(relative("/v2/a").unwrap(), "http://169.254.170.2/v2/a");
         assert!(relative("@other.test/").is_err());
 
         let set = [("ROLE_ARN", "r"), ("WEB_IDENTITY_TOKEN_FILE", "t"), ("REGION", "cn-north-1")];
-        let sts =
-            |region, set| address(|variables| Source::web_identity(variables, region, None), set);
+        let sts = |region, set| {
+            address(|variables| CredentialSource::web_identity(variables, region, None), set)
+        };
         assert_eq!(
             sts(Some("eu-west-1"), &set[..2]).unwrap(),
             "https://sts.eu-west-1.amazonaws.com/"
@@ -294,8 +297,9 @@ mod tests {
 
     #[test]
     fn a_containers_token_goes_over_plain_http_only_to_this_machine() {
-        let allowed =
-            |url| address(Source::container, &[("CONTAINER_CREDENTIALS_FULL_URI", url)]).is_ok();
+        let allowed = |url| {
+            address(CredentialSource::container, &[("CONTAINER_CREDENTIALS_FULL_URI", url)]).is_ok()
+        };
         for url in [
             "http://127.0.0.9:1/a",
             "http://[::1]/",

@@ -8,7 +8,7 @@ use crate::base::clock::Timestamp;
 /// A signed request: `fetch(url, { method, headers, body })`.
 #[derive(Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Grant"))]
-pub struct GrantBody<'a> {
+pub struct PresignedRequest<'a> {
     /// The HTTP method to send.
     pub method: &'a str,
     /// Use it unchanged.

@@ -5,11 +5,11 @@ use time::format_description::well_known::{Iso8601, Rfc3339};
 
 use crate::base::clock;
 use crate::sigv4::Credentials;
-use crate::store::Reply;
+use crate::store::StoreResponse;
 
 pub const MAX_BYTES: usize = 64 << 10;
 
-pub struct Fetched {
+pub struct FetchedCredentials {
     pub credentials: Credentials,
     /// `u64::MAX` if never.
     pub expires: u64,
@@ -26,7 +26,7 @@ struct Written {
     expiration: Option<String>,
 }
 
-impl Fetched {
+impl FetchedCredentials {
     pub fn of_agent(json: &[u8]) -> Result<Self, String> {
         of_json(json)?.temporary()
     }
@@ -38,7 +38,7 @@ impl Fetched {
         }
     }
 
-    pub fn of_sts(reply: &Reply) -> Result<Self, String> {
+    pub fn of_sts(reply: &StoreResponse) -> Result<Self, String> {
         #[derive(Deserialize)]
         struct Response {
             #[serde(rename = "AssumeRoleWithWebIdentityResult")]
@@ -80,14 +80,14 @@ pub fn refusal_code(body: &[u8]) -> Option<String> {
 }
 
 impl Written {
-    fn temporary(self) -> Result<Fetched, String> {
+    fn temporary(self) -> Result<FetchedCredentials, String> {
         if self.expiration.is_none() || self.session_token.is_none() {
             return Err("its answer lacks a session token or an Expiration".into());
         }
         self.checked()
     }
 
-    fn checked(self) -> Result<Fetched, String> {
+    fn checked(self) -> Result<FetchedCredentials, String> {
         let token = self.session_token.filter(|token| !token.is_empty());
         let is_key =
             |text: &String| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
@@ -103,7 +103,7 @@ impl Written {
         };
         let expires = self.expiration.as_deref().map_or(Some(u64::MAX), read);
         let credentials = Credentials::new(self.access_key_id, self.secret_access_key);
-        Ok(Fetched {
+        Ok(FetchedCredentials {
             credentials: if let Some(token) = token {
                 credentials.with_session_token(token)
             } else {

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 #[cfg(fuzzing)]
-pub use answer::Fetched;
+pub use answer::FetchedCredentials;
 use arc_swap::ArcSwapOption;
-pub use source::{Environment, Source};
+pub use source::{CredentialSource, Environment};
 
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
@@ -18,32 +18,32 @@ use crate::base::refresh::{LONGEST_RETRY, Refresher, Renew};
 use crate::sigv4::{Credentials, Signer};
 
 /// One set of keys, ready to sign with.
-pub struct Session {
+pub struct ActiveCredentials {
     pub signer: Signer,
     /// Every URL that these keys sign dies then. `u64::MAX` if that is never, or not known.
     pub expires: u64,
 }
 
-pub enum Keys {
-    Static(Arc<Session>),
-    Renewed(Arc<Renewed>),
+pub enum StoreCredentials {
+    Static(Arc<ActiveCredentials>),
+    TemporaryCredentials(Arc<TemporaryCredentials>),
 }
 
-pub struct Renewed {
+pub struct TemporaryCredentials {
     /// The store's name, for the log.
     name: String,
     region: String,
-    pub source: Source,
+    pub source: CredentialSource,
     extra_roots: Vec<reqwest::Certificate>,
     /// The longest lifetime that a rule can give a URL on this store.
     longest_ttl: std::sync::OnceLock<u64>,
-    current: ArcSwapOption<Session>,
+    current: ArcSwapOption<ActiveCredentials>,
     refresher: Refresher,
 }
 
-impl Keys {
+impl StoreCredentials {
     pub fn fixed(credentials: Credentials, region: &str) -> Self {
-        Self::Static(Arc::new(Session {
+        Self::Static(Arc::new(ActiveCredentials {
             signer: Signer::new(credentials, region),
             expires: u64::MAX,
         }))
@@ -52,12 +52,12 @@ impl Keys {
     pub fn renewed(
         name: &str,
         region: &str,
-        source: Source,
+        source: CredentialSource,
         extra_roots: Vec<reqwest::Certificate>,
     ) -> Self {
         let (name, region) = (name.to_owned(), region.to_owned());
         let (longest_ttl, current, refresher) = Default::default();
-        Self::Renewed(Arc::new(Renewed {
+        Self::TemporaryCredentials(Arc::new(TemporaryCredentials {
             name,
             region,
             source,
@@ -69,18 +69,18 @@ impl Keys {
     }
 
     /// The last good keys, until they expire.
-    pub fn session(&self, now: u64) -> Result<Arc<Session>, Problem> {
+    pub fn active(&self, now: u64) -> Result<Arc<ActiveCredentials>, Problem> {
         let session = match self {
             Self::Static(session) => Some(Arc::clone(session)),
-            Self::Renewed(renewed) => {
+            Self::TemporaryCredentials(renewed) => {
                 renewed.current.load_full().filter(|session| now < session.expires)
             }
         };
         session.ok_or_else(unavailable)
     }
 
-    pub fn as_renewed(&self) -> Option<&Arc<Renewed>> {
-        if let Self::Renewed(renewed) = self { Some(renewed) } else { None }
+    pub fn as_renewed(&self) -> Option<&Arc<TemporaryCredentials>> {
+        if let Self::TemporaryCredentials(renewed) = self { Some(renewed) } else { None }
     }
 }
 
@@ -88,12 +88,12 @@ pub fn unavailable() -> Problem {
     Code::CredentialsUnavailable.because("the service has no keys for the store; try again")
 }
 
-impl Renewed {
+impl TemporaryCredentials {
     /// Goes on with the keys of `previous`, and renews early enough for URLs of `longest_ttl`. Static
     /// ones serve an hour more at most, so that moving to a source that fails is no outage at once.
-    pub fn start(self: &Arc<Self>, previous: Option<&Keys>, longest_ttl: u64) {
+    pub fn start(self: &Arc<Self>, previous: Option<&StoreCredentials>, longest_ttl: u64) {
         self.longest_ttl.get_or_init(|| longest_ttl);
-        if let Some(Keys::Static(old)) = previous {
+        if let Some(StoreCredentials::Static(old)) = previous {
             self.keep(old.signer.credentials().clone(), clock::now() + 3600);
         } else if let Some(old) = previous.and_then(|keys| keys.as_renewed()?.current.load_full()) {
             self.keep(old.signer.credentials().clone(), old.expires);
@@ -118,7 +118,7 @@ impl Renewed {
     }
 
     fn keep(&self, credentials: Credentials, expires: u64) {
-        self.current.store(Some(Arc::new(Session {
+        self.current.store(Some(Arc::new(ActiveCredentials {
             signer: Signer::new(credentials, &self.region),
             expires,
         })));
@@ -137,7 +137,7 @@ fn pause(left: u64, longest_ttl: u64) -> u64 {
     before_shortening.clamp(left - always_left(left), left / 2).clamp(1, 3600)
 }
 
-impl Renew for Renewed {
+impl Renew for TemporaryCredentials {
     fn refresher(&self) -> &Refresher {
         &self.refresher
     }

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::cell::OnceCell;
 
-use super::bucket::Bucket;
-use super::request::{Request, Target};
+use super::bucket::BucketConfig;
+use super::request::{AccessRequest, Target};
 use super::rule::Rule;
 use super::template::{NewName, Template};
 use crate::auth::{Caller, ClaimName, Selection};
@@ -39,21 +39,21 @@ impl Check {
     ];
 }
 
-pub struct Trial<'a> {
-    pub bucket: &'a Bucket,
+pub struct Evaluation<'a> {
+    pub bucket: &'a BucketConfig,
     pub rule: &'a Rule,
     pub caller: &'a Caller,
-    pub request: &'a Request<'a>,
+    pub request: &'a AccessRequest<'a>,
     new_keys: OnceCell<Vec<String>>,
     granted_keys: OnceCell<Vec<String>>,
 }
 
-impl<'a> Trial<'a> {
+impl<'a> Evaluation<'a> {
     pub fn new(
-        bucket: &'a Bucket,
+        bucket: &'a BucketConfig,
         rule: &'a Rule,
         caller: &'a Caller,
-        request: &'a Request<'a>,
+        request: &'a AccessRequest<'a>,
     ) -> Self {
         Self {
             bucket,
@@ -89,7 +89,7 @@ impl<'a> Trial<'a> {
                 // Only a rule that could have made the key may go on with its upload.
                 Target::MadeKey { key, filename, uuid } => {
                     let (key, name) = (key.as_str(), NewName { uuid, filename });
-                    let makes = |template: &Template| template.makes(caller.profile(), name, key);
+                    let makes = |template: &Template| template.makes(caller.claims(), name, key);
                     self.covers(key) && rule.key_template.as_ref().is_none_or(makes)
                 }
                 Target::Listing(prefix) => self.covers(prefix.as_str()),
@@ -130,7 +130,7 @@ impl<'a> Trial<'a> {
             return 1;
         }
         let look_up = |claim: &ClaimName| {
-            4 + 2 * (caller.profile().segments(claim).len() + 1).ilog2() as usize
+            4 + 2 * (caller.claims().segments(claim).len() + 1).ilog2() as usize
         };
         let reading = |template: &Template| {
             1 + template.source().len() / 64 + template.claims().map(look_up).sum::<usize>()
@@ -140,7 +140,7 @@ impl<'a> Trial<'a> {
                 // Where the prefix has other claims than the template, their values are compared.
                 let compared = prefix.claims().next().is_some()
                     && !template.source().starts_with(prefix.source());
-                let values = template.claims().map(|claim| caller.profile().segments(claim).len());
+                let values = template.claims().map(|claim| caller.claims().segments(claim).len());
                 32 + 4 * (reading(prefix) + reading(template))
                     + if compared { 32 * values.sum::<usize>() } else { 0 }
             }
@@ -205,7 +205,7 @@ impl<'a> Trial<'a> {
     }
 
     fn covers(&self, key: &str) -> bool {
-        self.rule.prefixes.iter().any(|prefix| prefix.covers(self.caller.profile(), key))
+        self.rule.prefixes.iter().any(|prefix| prefix.covers(self.caller.claims(), key))
     }
 
     /// The keys inside its prefixes that this rule could make for the request: none, the only one,
@@ -255,14 +255,14 @@ impl<'a> Trial<'a> {
                 .rule
                 .prefixes
                 .iter()
-                .flat_map(move |prefix| prefix.fill(self.caller.profile(), name, start, None));
+                .flat_map(move |prefix| prefix.fill(self.caller.claims(), name, start, None));
             own.map(move |prefix| name.under(&prefix))
         })
     }
 
     fn keys_from(&self, start: Option<&str>) -> Vec<String> {
         let Target::NewKey { filename, uuid, .. } = &self.request.target else { return Vec::new() };
-        let (profile, prefixes) = (self.caller.profile(), self.rule.prefixes.iter());
+        let (profile, prefixes) = (self.caller.claims(), self.rule.prefixes.iter());
         let name = NewName { uuid, filename: filename.as_str() };
         match (&self.rule.key_template, start) {
             (Some(template), _) => first_two(prefixes.flat_map(|prefix| {

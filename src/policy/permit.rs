@@ -3,27 +3,27 @@
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
-use super::bucket::Bucket;
-use super::request::{Request, Terms};
+use super::bucket::BucketConfig;
+use super::request::{AccessRequest, Terms};
 use super::rule::Rule;
 use crate::base::problem::Problem;
 use crate::names::{BucketName, ContentType};
 use crate::sigv4;
 
 /// Proof that one rule allows the whole request: only the policy can make one.
-pub struct Grant<'a> {
-    pub(super) bucket: &'a Bucket,
+pub struct Permit<'a> {
+    pub(super) bucket: &'a BucketConfig,
     pub(super) location: Cow<'a, sigv4::Bucket>,
     pub(super) rule: &'a Rule,
-    pub(super) request: &'a Request<'a>,
+    pub(super) request: &'a AccessRequest<'a>,
     pub(super) key: Cow<'a, str>,
     pub(super) sizes: RangeInclusive<u64>,
     /// Beside the terms: what is left of a link.
     pub(super) most_ttl: u64,
 }
 
-impl<'a> Grant<'a> {
-    pub fn bucket(&self) -> &'a Bucket {
+impl<'a> Permit<'a> {
+    pub fn bucket(&self) -> &'a BucketConfig {
         self.bucket
     }
 
@@ -36,7 +36,7 @@ impl<'a> Grant<'a> {
         self.rule
     }
 
-    pub fn request(&self) -> &'a Request<'a> {
+    pub fn request(&self) -> &'a AccessRequest<'a> {
         self.request
     }
 
