@@ -14,8 +14,8 @@ use crate::names::{
     is_printable_ascii,
 };
 use crate::policy::{Content, Method, NewName, Template, Terms};
-use crate::service::link::Link;
-use crate::service::seal::Keyring;
+use crate::service::common::keyring::Keyring;
+use crate::service::links::Link;
 use crate::service::uploads::Handle;
 use crate::sigv4::{Addressing, Credentials, Endpoint, Request, Signer};
 use crate::store::Stamp;
@@ -122,7 +122,7 @@ pub fn urls(text: &str) {
 
 /// Any text as a handle, and as every string inside one.
 pub fn handles(text: &str) {
-    let (sealer, caller) = (Keyring::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
+    let (keyring, caller) = (Keyring::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
     let upload = Handle {
         alias: text.into(),
         store: text.into(),
@@ -140,13 +140,14 @@ pub fn handles(text: &str) {
         staged: None,
         rule: Some(text.into()),
     };
-    let handle = upload.seal(&sealer, &caller).unwrap_or_default();
-    assert_eq!(Handle::open(&handle, &sealer, &caller, 0).ok(), Some(upload));
-    assert!(Handle::open(text, &sealer, &[8; 16], 0).is_err());
+    let handle = upload.sign(&keyring, &caller).unwrap_or_default();
+    assert_eq!(Handle::verify(&handle, &keyring, &caller, 0).ok(), Some(upload));
+    assert!(Handle::verify(text, &keyring, &[8; 16], 0).is_err());
     let (head, tail) =
         handle.split_at(text.bytes().map(usize::from).sum::<usize>() % (handle.len() + 1));
     assert!(
-        text.is_empty() || Handle::open(&[head, text, tail].concat(), &sealer, &caller, 0).is_err()
+        text.is_empty()
+            || Handle::verify(&[head, text, tail].concat(), &keyring, &caller, 0).is_err()
     );
 }
 
@@ -238,8 +239,8 @@ pub fn grants(text: &str) {
 /// Lines: a folder, and the path that follows its link.
 pub fn links(text: &str) {
     let (folder, rest) = text.split_once('\n').unwrap_or(("a", text));
-    let sealer = Keyring::new(["0123456789abcdef0123456789abcdef"]);
-    assert!(Link::open(text, &sealer).is_none());
+    let keyring = Keyring::new(["0123456789abcdef0123456789abcdef"]);
+    assert!(Link::decrypt(text, &keyring).is_none());
     let link = Link {
         alias: folder.into(),
         real_bucket: folder.into(),
@@ -252,9 +253,9 @@ pub fn links(text: &str) {
         issued: 0,
         expires: 1,
     };
-    let path = link.seal(&sealer).unwrap_or_default() + rest;
+    let path = link.encrypt(&keyring).unwrap_or_default() + rest;
     assert_eq!(
-        Link::open(&path, &sealer).as_ref().map(|(opened, tail)| (opened, *tail)),
+        Link::decrypt(&path, &keyring).as_ref().map(|(opened, tail)| (opened, *tail)),
         Some((&link, Some(rest)))
     );
     if let Ok(key) = link.key(Some(rest)) {

@@ -28,7 +28,7 @@ pub use sources::Sources;
 use crate::auth::Authenticator;
 use crate::policy::{Policy, lint};
 use crate::service::Service;
-use crate::service::audit::Sink;
+use crate::service::common::audit::Sink;
 
 /// A validated config, with its secrets read.
 pub struct Config {
@@ -135,11 +135,11 @@ impl Config {
             service: Service {
                 auth,
                 policy,
-                sealer: secrets.sealer,
+                upload_keyring: secrets.sealer,
                 receipts: secrets.receipts,
                 links: secrets.links,
                 stores,
-                had_store_keys: false,
+                had_credentials: false,
                 limits,
             },
             cases,

@@ -4,8 +4,8 @@ use zeroize::Zeroizing;
 
 use super::reader::{Node, Table};
 use crate::auth::{Issuer, IssuerKeys, MIN_SECRET_BYTES};
-use crate::service::link::Links;
-use crate::service::seal::Keyring;
+use crate::service::common::keyring::Keyring;
+use crate::service::links::LinkSettings;
 use crate::service::uploads::Receipts;
 use crate::sigv4::Endpoint;
 
@@ -14,7 +14,7 @@ pub struct OwnSecrets {
     pub sealer: Keyring,
     /// Whether any are named, read or not.
     pub has_upload_secrets: bool,
-    pub links: Links,
+    pub links: LinkSettings,
     pub can_link: bool,
     pub receipts: Option<Receipts>,
 }
@@ -45,7 +45,7 @@ pub fn read(table: &Table<'_>, issuers: &[Issuer]) -> OwnSecrets {
     OwnSecrets {
         sealer: sealer(&upload_secrets),
         has_upload_secrets: !nodes("upload_secrets").is_empty(),
-        links: Links { public_url, sealer: sealer(&link_secrets) },
+        links: LinkSettings { public_url, keyring: sealer(&link_secrets) },
         can_link: !nodes("link_secrets").is_empty() && table.get("public_url").is_some(),
         receipts,
     }

@@ -11,8 +11,8 @@ use super::reader::{Node, Reader, Secrets, Table};
 use crate::auth::DEFAULT_CACHE_BYTES;
 use crate::base::text::read_file;
 use crate::names::{OriginPattern, is_token};
-use crate::service::audit::Sink;
-use crate::service::limits::{self, Rate, RedisCounts};
+use crate::service::common::audit::Sink;
+use crate::service::common::limits::{self, Rate, RedisCounts};
 
 pub struct Server {
     pub listen: SocketAddr,

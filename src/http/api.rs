@@ -1,4 +1,4 @@
-//! The way of every API call: authenticate, read the body, run the use case, answer.
+//! The way of every API request: authenticate, read the body, run the use case, answer.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -14,8 +14,8 @@ use crate::auth::Caller;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::config::Config;
-use crate::service::audit::{Decision, Outcome};
-use crate::service::{Call, Operation};
+use crate::service::common::audit::Outcome;
+use crate::service::{Context, Operation};
 
 pub async fn respond(
     app: App,
@@ -39,26 +39,25 @@ async fn answer(
     headers: &HeaderMap,
     body: &mut Body,
 ) -> Result<Bytes, Problem> {
-    let (config, resources) = (app.config(), app.resources());
-    resources
-        .audit
-        .keeps_up()
-        .inspect_err(|problem| resources.metrics.decided(Outcome::Refused(problem.code)))?;
-    let id = reply::request_id(headers);
+    let config = app.config();
+    let mut audit = app.resources().begin_record(reply::request_id(headers))?;
 
-    // Before the body is read, so that a stranger cannot make the service hold one.
-    let caller = authenticate(&config, headers).await.inspect_err(|problem| {
-        resources.record(id, None, &Decision::default(), Outcome::Refused(problem.code))
-    })?;
-    let mut call = Call::new(&config.service, resources, &caller, id, operation);
-    let result = async {
-        call.admit().await?;
-        let patience = config.server.limits.body_timeout;
-        let body = body::read(body, operation.max_body(), patience, &mut call.memory).await?;
-        operation.perform(&mut call, &body).await
+    // The token is checked before the body is read, so that a stranger cannot make the service hold one.
+    let caller = authenticate(&config, headers).await;
+    let caller = caller.inspect_err(|problem| audit.write(Outcome::Refused(problem.code)))?;
+    audit.note_method(operation.method());
+    audit.note_step(operation.step());
+
+    let mut context = Context::new(&config.service, app.resources(), &caller, audit);
+    let work = async {
+        context.account.charge_request().await?;
+        let timeout = config.server.limits.body_timeout;
+        let memory = &mut context.answer.memory;
+        let body = body::read(body, operation.max_body_bytes(), timeout, memory).await?;
+        operation.perform(&mut context, &body).await
     };
-    let result = result.await;
-    call.finish(result)
+    let result = work.await;
+    context.finish(result)
 }
 
 async fn authenticate(config: &Config, headers: &HeaderMap) -> Result<Arc<Caller>, Problem> {
@@ -66,11 +65,12 @@ async fn authenticate(config: &Config, headers: &HeaderMap) -> Result<Arc<Caller
     config.service.auth.authenticate(token, clock::now()).await
 }
 
-/// With some of its body unread, the connection cannot carry another request.
+/// A connection cannot carry another request while some of this one's body is unread. So the rest is
+/// read if that is quick, and otherwise the connection is closed after the answer.
 async fn refuse(problem: Problem, body: Body) -> Response {
-    let hopeless = matches!(problem.code, Code::BodyTooLarge | Code::RequestTimeout);
+    let is_body_at_fault = matches!(problem.code, Code::BodyTooLarge | Code::RequestTimeout);
     let mut response = problem.into_response();
-    if hopeless || !body::discard(body, Operation::Batch.max_body()).await {
+    if is_body_at_fault || !body::discard(body, Operation::Batch.max_body_bytes()).await {
         reply::close_after(&mut response);
     }
     response

@@ -7,7 +7,7 @@ use futures_util::FutureExt;
 use http_body_util::BodyExt;
 
 use crate::base::problem::{Code, Problem};
-use crate::service::budget::Memory;
+use crate::service::common::budget::Memory;
 
 pub async fn read(
     body: &mut Body,

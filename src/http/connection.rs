@@ -21,7 +21,7 @@ use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 use super::{App, layers, reply};
 use crate::base::problem::{Code, Problem};
 use crate::config::ConnectionLimits;
-use crate::service::budget::deadline_for_finishing;
+use crate::service::common::budget::deadline_for_finishing;
 use crate::store::LONGEST_TRANSFER;
 
 /// The request line and headers.

@@ -12,7 +12,7 @@ use tokio::sync::{Semaphore, watch};
 
 use super::{App, connection};
 use crate::base::problem::Code;
-use crate::service::audit::Outcome;
+use crate::service::common::audit::Outcome;
 
 /// How many connections past the limit may be waiting to hear that they are refused.
 const MAX_REFUSALS: usize = 256;

@@ -7,10 +7,10 @@ pub(crate) mod credential;
 #[cfg(feature = "dev")]
 pub mod dev;
 mod layers;
+mod links;
 mod listener;
 mod reply;
 pub mod routes;
-mod visit;
 
 use std::io;
 use std::sync::Arc;
@@ -24,9 +24,7 @@ pub use listener::{bind, serve};
 
 use crate::config::Config;
 use crate::service::Resources;
-use crate::service::audit::Audit;
-use crate::service::budget::Budget;
-use crate::service::metrics::Metrics;
+use crate::service::common::audit::AuditLog;
 
 /// The service, built from a [`Config`]. Clones share everything.
 #[derive(Clone)]
@@ -41,17 +39,12 @@ struct AppState {
 impl App {
     /// Opens the audit log and starts fetching keys. Call it inside a Tokio runtime.
     pub async fn new(mut config: Config) -> io::Result<Self> {
-        let audit = Audit::open(&config.server.audit_log)
+        let audit = AuditLog::open(&config.server.audit_log)
             .map_err(|error| io::Error::new(error.kind(), format!("server.audit_log: {error}")))?;
         config.service.start(None).await;
         Ok(Self(Arc::new(AppState {
             config: ArcSwap::from_pointee(config),
-            resources: Resources {
-                audit,
-                metrics: Metrics::default(),
-                budget: Budget::default(),
-                finishing: Default::default(),
-            },
+            resources: Resources::new(audit),
             draining: AtomicBool::new(false),
         })))
     }

@@ -7,7 +7,7 @@ use axum::response::Response;
 use axum::routing::{MethodRouter, get, post_service};
 use tower::service_fn;
 
-use super::{App, api, layers, reply, visit};
+use super::{App, api, layers, links, reply};
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::service::{Operation, Step};
@@ -28,7 +28,7 @@ pub fn public(app: &App, extra: Router<App>) -> Router {
         .route("/multipart/complete", step(Step::Complete))
         .route("/multipart/abort", step(Step::Abort))
         .route("/links", call(Operation::Link))
-        .route("/l/{*link}", get(visit::respond))
+        .route("/l/{*link}", get(links::respond))
         .route("/healthz", get(async || reply::text("text/plain", "ok\n")))
         .route("/readyz", get(ready))
         .route("/openapi.yaml", get(async || reply::text("application/yaml", OPENAPI)));

@@ -16,7 +16,7 @@ pub struct LinkOrigin<'a> {
     pub age: u64,
 }
 
-pub fn honour<'a>(
+pub fn authorize_visit<'a>(
     bucket: Option<&'a BucketConfig>,
     names: &RealNames,
     origin: &LinkOrigin<'_>,
@@ -48,7 +48,7 @@ pub fn honour<'a>(
             request,
             key: key.into(),
             sizes: 0..=0,
-            most_ttl: left.min(request.terms.max_ttl),
+            hard_ttl_limit: left.min(request.terms.max_ttl),
         })
     };
     standing().ok_or_else(|| {

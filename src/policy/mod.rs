@@ -92,12 +92,12 @@ impl Policy {
     }
 
     /// Grants a visit to a link.
-    pub fn honour<'a>(
+    pub fn authorize_visit<'a>(
         &'a self,
         origin: &LinkOrigin<'_>,
         request: &'a AccessRequest<'a>,
     ) -> Result<Permit<'a>, Problem> {
-        link::honour(
+        link::authorize_visit(
             request.bucket.and_then(|alias| self.bucket(alias)),
             &self.real_names,
             origin,
@@ -195,7 +195,7 @@ impl<'a> Authorizer<'a> {
                     request,
                     key,
                     sizes,
-                    most_ttl: u64::MAX,
+                    hard_ttl_limit: u64::MAX,
                 });
             };
             if closest.as_ref().is_none_or(|(furthest, _)| check > *furthest) {

@@ -19,7 +19,7 @@ pub struct Permit<'a> {
     pub(super) key: Cow<'a, str>,
     pub(super) sizes: RangeInclusive<u64>,
     /// Beside the terms: what is left of a link.
-    pub(super) most_ttl: u64,
+    pub(super) hard_ttl_limit: u64,
 }
 
 impl<'a> Permit<'a> {
@@ -65,15 +65,15 @@ impl<'a> Permit<'a> {
     }
 
     /// The seconds that nothing may outlast, a cacheable URL included.
-    pub fn most_ttl(&self) -> u64 {
-        self.most_ttl
+    pub fn hard_ttl_limit(&self) -> u64 {
+        self.hard_ttl_limit
     }
 
     /// The lifetime that was asked for, or the default.
     pub fn ttl(&self) -> u64 {
         self.request
             .expires_in
-            .unwrap_or(self.rule.default_ttl.min(self.terms().max_ttl).min(self.most_ttl))
+            .unwrap_or(self.rule.default_ttl.min(self.terms().max_ttl).min(self.hard_ttl_limit))
     }
 }
 

@@ -95,12 +95,12 @@ impl Rule {
     }
 
     /// The period through which every URL for `method` is the same, if there is one.
-    pub fn window(&self, method: Method) -> Option<u64> {
+    pub fn cache_window_for(&self, method: Method) -> Option<u64> {
         self.cache_window.filter(|_| method == Method::Get)
     }
 
     /// The most that `expires_in` may be: a cacheable link lasts one window longer.
     pub fn longest_ttl(&self, method: Method) -> u64 {
-        self.max_ttl.saturating_sub(self.window(method).unwrap_or(0))
+        self.max_ttl.saturating_sub(self.cache_window_for(method).unwrap_or(0))
     }
 }

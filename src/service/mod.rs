@@ -1,33 +1,26 @@
-//! The use cases. Each reads the same way: validate, authorize, sign.
+//! The use cases: presigning, uploads and links. Each one validates a request, asks the policy, and signs.
 
-pub mod audit;
-mod batch;
-pub mod budget;
-mod call;
-pub mod limits;
-pub mod link;
-pub mod metrics;
+pub mod common;
+pub mod links;
 mod presign;
-pub mod seal;
-pub mod sign;
 mod state;
-mod store_calls;
 pub mod uploads;
 pub mod wire;
 
-use audit::Decision;
-pub use call::{Call, Resources};
+pub use common::{Context, Resources};
 pub use state::Service;
 pub use uploads::Step;
 
 use crate::base::problem::Problem;
 use crate::policy::Method;
 
-/// The most URLs that one call may ask for.
+/// The most URLs that one request may ask for.
 pub const MAX_BATCH: usize = 1000;
-/// The most bytes of one request, alone or in a batch.
-const MAX_REQUEST: usize = 64 << 10;
+/// The most bytes of one request's JSON, whether it comes alone or in a batch.
+const MAX_REQUEST_BYTES: usize = 64 << 10;
+const MAX_BATCH_BYTES: usize = 4 << 20;
 
+/// What an authenticated request asks for. Each API route has one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Operation {
     Presign,
@@ -37,35 +30,36 @@ pub enum Operation {
 }
 
 impl Operation {
-    /// What the audit line says of a call, however far it gets.
-    fn decision(self) -> Decision {
+    /// The `method` of the audit line, where the route alone decides it.
+    pub fn method(self) -> Option<Method> {
         match self {
-            Self::Upload(step) => Decision {
-                method: (step != Step::Confirm).then(|| Method::Multipart.name()),
-                step: Some(step.name()),
-                ..Decision::default()
-            },
-            Self::Link => Decision {
-                method: Some(Method::Get.name()),
-                step: Some("link"),
-                ..Decision::default()
-            },
-            _ => Decision::default(),
+            Self::Presign | Self::Batch | Self::Upload(Step::Confirm) => None,
+            Self::Upload(_) => Some(Method::Multipart),
+            Self::Link => Some(Method::Get),
         }
     }
 
-    pub fn max_body(self) -> usize {
-        if self == Self::Batch { 4 << 20 } else { MAX_REQUEST }
+    /// The `step` of the audit line.
+    pub fn step(self) -> Option<&'static str> {
+        match self {
+            Self::Presign | Self::Batch => None,
+            Self::Upload(step) => Some(step.name()),
+            Self::Link => Some("link"),
+        }
     }
 
-    /// Leaves the answer in `call`.
-    pub async fn perform(self, call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
+    pub fn max_body_bytes(self) -> usize {
+        if self == Self::Batch { MAX_BATCH_BYTES } else { MAX_REQUEST_BYTES }
+    }
+
+    /// Runs the use case, which writes its JSON to `context.answer`.
+    pub async fn perform(self, context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
         match self {
-            Self::Presign => presign::one(call, body).await,
-            Self::Batch => batch::sign(call, body).await,
-            Self::Link => link::create(call, body),
+            Self::Presign => presign::single(context, body).await,
+            Self::Batch => presign::batch(context, body).await,
+            Self::Link => links::create(context, body),
             // This future has tens of kilobytes, which every other request would otherwise hold too.
-            Self::Upload(step) => Box::pin(step.take(call, body)).await,
+            Self::Upload(step) => Box::pin(step.take(context, body)).await,
         }
     }
 }

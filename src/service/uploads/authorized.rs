@@ -10,9 +10,10 @@ use crate::base::problem::{Code, Problem};
 use crate::base::text::borrowed;
 use crate::names::{ContentType, Metadata, ObjectKey};
 use crate::policy::{AccessRequest, Method, Options, Permit, Target, Terms};
-use crate::service::call::Call;
-use crate::service::sign::{self, Validity};
-use crate::service::store_calls::{object, store_error};
+use crate::service::common::Context;
+use crate::service::common::audit::Resource;
+use crate::service::common::sign::{self, Validity};
+use crate::service::common::store_calls::{object, store_error};
 use crate::service::wire::{self, Pairs, PresignedRequest, UploadRequest};
 use crate::store::staging::{Features, FileHeaders, STORAGE_CLASS};
 use crate::store::{STAMP_HEADER, Stamp};
@@ -104,14 +105,14 @@ impl<'a> AuthorizedUpload<'a> {
     }
 
     /// The handle for the later steps, which only this caller can use.
-    pub(super) fn handle(&self, call: &Call<'_>) -> Result<String, Problem> {
-        Handle::from(self.upload()).seal(&call.service.sealer, call.caller.id())
+    pub(super) fn handle(&self, context: &Context<'_>) -> Result<String, Problem> {
+        Handle::from(self.upload()).sign(&context.service.upload_keyring, context.caller.id())
     }
 
     /// Signs a staged PUT or form for its temporary key.
     pub fn sign(
         &self,
-        call: &Call<'_>,
+        context: &Context<'_>,
         validity: &Validity,
     ) -> Result<PresignedRequest<'_>, Problem> {
         let permit = &self.permit;
@@ -131,7 +132,7 @@ impl<'a> AuthorizedUpload<'a> {
                 return Err(Problem::internal("a multipart upload is signed part by part"));
             }
         };
-        Ok(PresignedRequest { upload: Some(self.handle(call)?), ..signed })
+        Ok(PresignedRequest { upload: Some(self.handle(context)?), ..signed })
     }
 
     /// Signs one part of a multipart upload, for its exact size.
@@ -169,22 +170,25 @@ fn staging_for(permit: &Permit<'_>, stamp: &Stamp) -> Option<Staging> {
 }
 
 /// Verifies a caller's handle, and tells the audit line which upload it is for.
-pub(super) fn open(call: &mut Call<'_>, handle: &str) -> Result<Upload, Problem> {
-    let upload =
-        Upload::from(Handle::open(handle, &call.service.sealer, call.caller.id(), call.now())?);
-    let decision = &mut call.decision;
-    decision.bucket = Some(upload.alias.as_str().into());
-    decision.real_bucket = Some(upload.real_bucket.as_str().into());
-    decision.key = Some(upload.key.as_str().into());
-    decision.content_length = upload.exact_size();
-    decision.method = Some(upload.method().name());
-    decision.content_type = upload.content_type.as_deref().map(Into::into);
+pub(super) fn open(context: &mut Context<'_>, handle: &str) -> Result<Upload, Problem> {
+    let now = context.now();
+    let keyring = &context.service.upload_keyring;
+    let upload = Upload::from(Handle::verify(handle, keyring, context.caller.id(), now)?);
+    context.audit.note_method(Some(upload.method()));
+    context.audit.note_resource(Resource {
+        bucket: Some(&upload.alias),
+        real_bucket: Some(&upload.real_bucket),
+        key: Some(&upload.key),
+        rule: None,
+        content_type: upload.content_type.as_deref(),
+        content_length: upload.exact_size(),
+    });
     Ok(upload)
 }
 
 /// [`open`], for a request whose body holds nothing but the handle.
-pub(super) fn open_named(call: &mut Call<'_>, body: &[u8]) -> Result<Upload, Problem> {
-    open(call, &wire::parse::<UploadRequest<'_>>(body)?.upload)
+pub(super) fn open_named(context: &mut Context<'_>, body: &[u8]) -> Result<Upload, Problem> {
+    open(context, &wire::parse::<UploadRequest<'_>>(body)?.upload)
 }
 
 /// An upload from a handle, with the request that began it. The config or the caller's claims may have
@@ -197,7 +201,7 @@ pub(super) struct Resumed<'a> {
 impl<'a> Resumed<'a> {
     /// `expires_in` is the lifetime that the caller wants for the URLs of this step.
     pub fn new(
-        call: &Call<'_>,
+        context: &Context<'_>,
         upload: &'a Upload,
         expires_in: Option<u64>,
     ) -> Result<Self, Problem> {
@@ -217,17 +221,17 @@ impl<'a> Resumed<'a> {
             options: Options { metadata, ..Options::default() },
             terms: Terms::NONE,
         };
-        request.terms = upload.terms.unwrap_or_else(|| call.authorizer.possible_terms(&request));
+        request.terms = upload.terms.unwrap_or_else(|| context.authorizer.possible_terms(&request));
         request.expires_in = expires_in;
         Ok(Self { upload, request })
     }
 
     pub fn authorize<'c: 'r, 'r>(
         &'r self,
-        call: &mut Call<'c>,
+        context: &mut Context<'c>,
     ) -> Result<AuthorizedUpload<'r>, Problem> {
         let upload = self.upload;
-        let permit = call.authorize_preferring(&self.request, upload.first_rule().as_ref())?;
+        let permit = context.authorize(&self.request, upload.first_rule().as_ref())?;
         if permit.is_staged() && upload.staging().is_none() {
             return Err(Code::InvalidUpload
                 .because("uploads here are now checked, and this one would not be; start again"));

@@ -8,7 +8,7 @@ use crate::base::problem::{Code, Problem};
 use crate::base::text::borrowed;
 use crate::names::TypePattern;
 use crate::policy::{Content, HEAD_BYTES, Permit};
-use crate::service::store_calls::store_error;
+use crate::service::common::store_calls::store_error;
 use crate::store::Sample;
 use crate::store::staging::{
     Confirmation, ConfirmationOutcome, Features, FileHeaders, StagedBy, StoreObjects,

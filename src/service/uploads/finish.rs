@@ -6,25 +6,25 @@ use super::parts;
 use super::upload::{Kind, Upload};
 use crate::base::problem::{Code, Problem};
 use crate::base::single_flight::SingleFlight;
-use crate::service::budget::{self, Memory, StorePermit};
-use crate::service::call::Call;
+use crate::service::common::Context;
+use crate::service::common::budget::{self, Memory, StorePermit};
 use crate::service::wire::Completed;
 use crate::store::transfer_time;
 
 /// The uploads that this replica is finishing, by their id. A client that repeats a slow request joins
 /// the one under way, instead of making the store copy the file again.
 #[derive(Default)]
-pub struct Finishing(SingleFlight<String, Result<File, Problem>>);
+pub struct UploadsInProgress(SingleFlight<String, Result<File, Problem>>);
 
 pub async fn finish(
-    call: &mut Call<'_>,
+    context: &mut Context<'_>,
     upload: &Upload,
     store_permit: StorePermit,
 ) -> Result<(), Problem> {
-    let resumed = Resumed::new(call, upload, None)?;
-    let authorized = resumed.authorize(call)?;
+    let resumed = Resumed::new(context, upload, None)?;
+    let authorized = resumed.authorize(context)?;
     let deadline = budget::deadline_for_finishing(transfer_time(upload.size));
-    let work = call.resources.finishing.share(&authorized, &mut call.memory);
+    let work = context.resources.uploads_in_progress.share(&authorized, &mut context.answer.memory);
     let file = store_permit.run(deadline, work).await?;
 
     let mut answer = Completed {
@@ -39,17 +39,15 @@ pub async fn finish(
     if upload.staging().is_some() {
         answer.content_type = Some(upload.stored_type());
         answer.detected_type = Some(file.detected_type.as_deref());
-        if let Some(receipts) = &call.service.receipts {
-            answer.receipt = Some(receipts.issue(call.caller, upload, &file, call.now())?);
+        if let Some(receipts) = &context.service.receipts {
+            answer.receipt = Some(receipts.issue(context.caller, upload, &file, context.now())?);
         }
-        call.decision.content_length = Some(file.size);
-        call.decision.max_content_length = None;
-        call.decision.detected_type = file.detected_type.as_deref().map(Into::into);
+        context.audit.note_confirmed_file(file.size, file.detected_type.as_deref());
     }
-    call.answer(&answer)
+    context.answer.push_json(&answer)
 }
 
-impl Finishing {
+impl UploadsInProgress {
     async fn share(
         &self,
         authorized: &AuthorizedUpload<'_>,

@@ -14,7 +14,7 @@ use crate::auth::CallerId;
 use crate::base::clock::{DAY, Timestamp};
 use crate::base::problem::{Code, Problem};
 use crate::policy::{Method, Terms};
-use crate::service::seal::Keyring;
+use crate::service::common::keyring::Keyring;
 use crate::store::Stamp;
 
 /// How long a handle is valid, in seconds.
@@ -129,23 +129,23 @@ impl From<Handle> for Upload {
 }
 
 impl Handle {
-    pub fn seal(&self, sealer: &Keyring, caller: &CallerId) -> Result<String, Problem> {
+    pub fn sign(&self, keyring: &Keyring, caller: &CallerId) -> Result<String, Problem> {
         let payload = serde_json::to_vec(self).map_err(Problem::internal)?;
-        sealer.sign(&context(caller), &format!("{}{}", VERSIONS[0], BASE64.encode(payload)))
+        keyring.sign(&context(caller), &format!("{}{}", VERSIONS[0], BASE64.encode(payload)))
     }
 
-    pub fn open(
+    pub fn verify(
         handle: &str,
-        sealer: &Keyring,
+        keyring: &Keyring,
         caller: &CallerId,
         now: u64,
     ) -> Result<Self, Problem> {
-        let open = || -> Option<Self> {
-            let sealed = sealer.verify(&context(caller), handle)?;
-            let payload = VERSIONS.iter().find_map(|version| sealed.strip_prefix(version))?;
+        let decode = || -> Option<Self> {
+            let signed = keyring.verify(&context(caller), handle)?;
+            let payload = VERSIONS.iter().find_map(|version| signed.strip_prefix(version))?;
             serde_json::from_slice(&BASE64.decode(payload).ok()?).ok()
         };
-        match open() {
+        match decode() {
             Some(upload) if now < upload.expires => Ok(upload),
             Some(upload) => Err(Code::InvalidUpload
                 .because(format!("upload expired at {}; start again", Timestamp(upload.expires)))),
@@ -196,8 +196,8 @@ mod tests {
 
     #[test]
     fn format_1_opens_whole_under_any_listed_secret() {
-        let sealer = Keyring::new(["a newer secret", SECRET]);
-        assert_eq!(Handle::open(FORMAT_1, &sealer, &CALLER, 1_999).unwrap(), upload(20_000_000));
+        let keyring = Keyring::new(["a newer secret", SECRET]);
+        assert_eq!(Handle::verify(FORMAT_1, &keyring, &CALLER, 1_999).unwrap(), upload(20_000_000));
     }
 
     #[test]
@@ -205,7 +205,10 @@ mod tests {
         let terms = Some(Terms { overwrite: false, max_ttl: 600 });
         let upload = Handle { terms, metadata: vec!["scan".into()], ..upload(20_000_000) };
         let handle = include_str!("../../../tests/formats/handle-2.txt").trim();
-        assert_eq!(Handle::open(handle, &Keyring::new([SECRET]), &CALLER, 1_999).unwrap(), upload);
+        assert_eq!(
+            Handle::verify(handle, &Keyring::new([SECRET]), &CALLER, 1_999).unwrap(),
+            upload
+        );
     }
 
     #[test]
@@ -233,22 +236,22 @@ mod tests {
 
     #[test]
     fn a_handle_is_refused_if_expired_foreign_or_changed_anywhere() {
-        let sealer = Keyring::new([SECRET]);
-        let handle = upload(1).seal(&sealer, &CALLER).unwrap();
-        assert!(Handle::open(&handle, &sealer, &CALLER, 0).is_ok());
-        assert!(Handle::open(&handle, &sealer, &CALLER, 2_000).is_err());
-        assert!(Handle::open(&handle, &sealer, &[8; 16], 0).is_err());
-        assert!(Handle::open(&handle, &Keyring::new(["another"]), &CALLER, 0).is_err());
+        let keyring = Keyring::new([SECRET]);
+        let handle = upload(1).sign(&keyring, &CALLER).unwrap();
+        assert!(Handle::verify(&handle, &keyring, &CALLER, 0).is_ok());
+        assert!(Handle::verify(&handle, &keyring, &CALLER, 2_000).is_err());
+        assert!(Handle::verify(&handle, &keyring, &[8; 16], 0).is_err());
+        assert!(Handle::verify(&handle, &Keyring::new(["another"]), &CALLER, 0).is_err());
         for at in 0..handle.len() {
             let mut changed = handle.clone();
             changed.replace_range(at..=at, if &handle[at..=at] == "A" { "B" } else { "A" });
-            assert!(Handle::open(&changed, &sealer, &CALLER, 0).is_err(), "byte {at}");
+            assert!(Handle::verify(&changed, &keyring, &CALLER, 0).is_err(), "byte {at}");
         }
     }
 
     #[test]
     fn a_fault_of_ours_is_an_internal_error_that_hides_its_cause() {
-        let problem = upload(1).seal(&Keyring::default(), &CALLER).unwrap_err();
+        let problem = upload(1).sign(&Keyring::default(), &CALLER).unwrap_err();
         assert_eq!((problem.code.name(), problem.code.status()), ("internal_error", 500));
         assert!(!problem.detail.contains("secret"));
     }

@@ -3,7 +3,7 @@
 use crate::base::text::borrowed;
 use crate::names::ContentType;
 use crate::policy::Permit;
-use crate::service::sign::{self, PairList};
+use crate::service::common::sign::{self, PairList};
 use crate::store::staging::is_encryption;
 
 /// The headers of a staged PUT or form. All others wait for the confirmation.

@@ -15,14 +15,14 @@ mod receipt;
 mod upload;
 
 pub use authorized::AuthorizedUpload;
-pub use finish::Finishing;
+pub use finish::UploadsInProgress;
 #[cfg(fuzzing)]
 pub use handle::Handle;
 pub use handle::LIFETIME;
 pub use receipt::Receipts;
 
-use super::budget::STORE_DEADLINE;
-use super::call::Call;
+use super::common::Context;
+use super::common::budget::STORE_DEADLINE;
 use crate::base::problem::Problem;
 
 /// One of the routes under `/multipart`, or `/confirm`.
@@ -37,23 +37,25 @@ pub enum Step {
 }
 
 impl Step {
-    pub(super) async fn take(self, call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
-        let store_permit = call.store_permit()?;
+    pub(super) async fn take(self, context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
+        let store_permit = context.account.store_permit()?;
         match self {
-            Self::Start => store_permit.run(STORE_DEADLINE, multipart::start(call, body)).await,
+            Self::Start => store_permit.run(STORE_DEADLINE, multipart::start(context, body)).await,
             Self::Parts => {
-                store_permit.run(STORE_DEADLINE, multipart::sign_parts(call, body)).await
+                store_permit.run(STORE_DEADLINE, multipart::sign_parts(context, body)).await
             }
-            Self::Status => store_permit.run(STORE_DEADLINE, multipart::status(call, body)).await,
-            Self::Abort => store_permit.run(STORE_DEADLINE, multipart::abort(call, body)).await,
+            Self::Status => {
+                store_permit.run(STORE_DEADLINE, multipart::status(context, body)).await
+            }
+            Self::Abort => store_permit.run(STORE_DEADLINE, multipart::abort(context, body)).await,
             Self::Complete => {
-                let upload = authorized::open_named(call, body)?;
+                let upload = authorized::open_named(context, body)?;
                 upload.parts()?;
-                finish::finish(call, &upload, store_permit).await
+                finish::finish(context, &upload, store_permit).await
             }
             Self::Confirm => {
-                let upload = authorized::open_named(call, body)?;
-                finish::finish(call, &upload, store_permit).await
+                let upload = authorized::open_named(context, body)?;
+                finish::finish(context, &upload, store_permit).await
             }
         }
     }

@@ -7,27 +7,32 @@ use super::problems::moved;
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::names::BucketName;
-use crate::service::call::Call;
-use crate::service::sign::Validity;
-use crate::service::store_calls::store_error;
+use crate::service::common::Context;
+use crate::service::common::audit::Resource;
+use crate::service::common::sign::Validity;
+use crate::service::common::store_calls::store_error;
 use crate::service::wire::{self, PartsRequest, StartRequest};
 use crate::store::staging::{self, StoreObjects};
 
-pub async fn start(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
+pub async fn start(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
     let asked: StartRequest<'_> = wire::parse(body)?;
-    call.decision.bucket = call.service.policy.alias(asked.bucket.as_deref()).map(Into::into);
-    call.decision.key = asked.key.as_deref().map(Into::into);
+    context.audit.note_resource(Resource {
+        bucket: context.service.policy.alias(asked.bucket.as_deref()),
+        key: asked.key.as_deref(),
+        ..Resource::default()
+    });
     let request = asked.validate()?;
-    let permit = call.authorize(&request)?;
-    let charge = call.charge_upload(&permit).await?;
-    call.hold(charge);
+    let permit = context.authorize(&request, None)?;
+    let charge = context.account.charge_upload(&permit).await?;
+    context.answer.hold(charge);
 
-    let authorized = AuthorizedUpload::begin_multipart(permit, call.now()).await?;
+    let authorized = AuthorizedUpload::begin_multipart(permit, context.now()).await?;
     let upload = authorized.upload();
     let parts = upload.parts()?;
-    call.decision.expires_at = Some(Timestamp(upload.expires));
-    call.answer(&wire::Started {
-        upload: &authorized.handle(call)?,
+    context.audit.note_expiry(Timestamp(upload.expires));
+    let handle = authorized.handle(context)?;
+    context.answer.push_json(&wire::Started {
+        upload: &handle,
         bucket: &upload.alias,
         key: &upload.key,
         part_size: parts.part_size,
@@ -36,36 +41,36 @@ pub async fn start(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
     })
 }
 
-pub async fn sign_parts(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
+pub async fn sign_parts(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
     let asked: PartsRequest<'_> = wire::parse(body)?;
-    call.admit_urls(asked.part_numbers.count).await?;
-    let upload = authorized::open(call, &asked.upload)?;
+    context.account.charge_urls(asked.part_numbers.count).await?;
+    let upload = authorized::open(context, &asked.upload)?;
     let part_count = upload.parts()?.count();
-    let resumed = Resumed::new(call, &upload, asked.expires_in()?)?;
-    let authorized = resumed.authorize(call)?;
+    let resumed = Resumed::new(context, &upload, asked.expires_in()?)?;
+    let authorized = resumed.authorize(context)?;
 
-    let validity = Validity::of(authorized.permit(), call.now())?;
-    call.answer_text("{\"parts\":[")?;
+    let validity = Validity::of(authorized.permit(), context.now())?;
+    context.answer.push_text("{\"parts\":[")?;
     for (index, (number, md5)) in asked.parts(part_count)?.into_iter().enumerate() {
-        call.answer_text(if index == 0 { "" } else { "," })?;
-        call.answer(&authorized.sign_part(number, md5, &validity)?)?;
+        context.answer.begin_item(index)?;
+        context.answer.push_json(&authorized.sign_part(number, md5, &validity)?)?;
     }
-    call.answer_text("]}")?;
-    call.decision.expires_at = Some(validity.end());
+    context.answer.push_text("]}")?;
+    context.audit.note_expiry(validity.end());
     Ok(())
 }
 
-pub async fn status(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
-    let upload = authorized::open_named(call, body)?;
+pub async fn status(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
+    let upload = authorized::open_named(context, body)?;
     let part_count = upload.parts()?.count();
-    let resumed = Resumed::new(call, &upload, None)?;
-    let authorized = resumed.authorize(call)?;
+    let resumed = Resumed::new(context, &upload, None)?;
+    let authorized = resumed.authorize(context)?;
     let all_uploaded = |completed| wire::Status {
         uploaded: (1..=part_count).collect(),
         missing: Vec::new(),
         completed,
     };
-    let status = match parts::progress(&authorized, &mut call.memory).await? {
+    let status = match parts::progress(&authorized, &mut context.answer.memory).await? {
         PartsProgress::Open { parts, missing } => {
             let uploaded = parts.iter().map(|part| part.part_number).collect();
             wire::Status { uploaded, missing, completed: false }
@@ -73,14 +78,14 @@ pub async fn status(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
         PartsProgress::Staged { .. } => all_uploaded(false),
         PartsProgress::Published { .. } => all_uploaded(true),
     };
-    call.answer(&status)
+    context.answer.push_json(&status)
 }
 
 /// This needs no rule, so that a caller who has lost access can still clean up.
-pub async fn abort(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
-    let upload = authorized::open_named(call, body)?;
+pub async fn abort(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
+    let upload = authorized::open_named(context, body)?;
     let parts = upload.parts()?;
-    let store = call.service.policy.bucket(&upload.alias).map(|bucket| &*bucket.store);
+    let store = context.service.policy.bucket(&upload.alias).map(|bucket| &*bucket.store);
     let store =
         store.filter(|store| store.endpoint.to_string() == upload.store).ok_or_else(moved)?;
     let bucket = BucketName::new(&upload.real_bucket).ok_or_else(moved)?;

@@ -4,8 +4,8 @@ use super::authorized::AuthorizedUpload;
 use super::problems::{gone, key_taken};
 use crate::base::problem::{Code, Problem};
 use crate::base::text::listed;
-use crate::service::budget::Memory;
-use crate::service::store_calls::{object, store_error};
+use crate::service::common::budget::Memory;
+use crate::service::common::store_calls::{object, store_error};
 use crate::store::Support;
 use crate::store::multipart::StoredPart;
 

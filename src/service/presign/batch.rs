@@ -2,13 +2,15 @@
 
 use serde_json::value::RawValue;
 
-use super::audit::{Decision, Outcome};
-use super::call::Call;
-use super::wire::{self, BatchRequest, PresignRequest, Refusal};
-use super::{MAX_REQUEST, presign};
+use super::single::{note_request, sign_and_answer};
 use crate::base::problem::{Code, Problem};
 use crate::policy::{AccessRequest, Permit};
+use crate::service::MAX_REQUEST_BYTES;
+use crate::service::common::Context;
+use crate::service::common::audit::{AuditEntry, Outcome};
+use crate::service::wire::{self, BatchRequest, PresignRequest, Refusal};
 
+/// The most fields and metadata names in one batch.
 const MAX_FIELDS: usize = 50_000;
 /// How many requests are read and authorized before their uploads are charged in one round trip.
 const GROUP_SIZE: usize = 250;
@@ -16,59 +18,59 @@ const GROUP_SIZE: usize = 250;
 const WAITING_BYTES: usize = 2048;
 
 /// The requests are only counted before the caller is charged, and then read a group at a time.
-pub async fn sign(call: &mut Call<'_>, body: &[u8]) -> Result<(), Problem> {
+pub async fn batch(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
     let BatchRequest::<&RawValue> { requests } = wire::parse(body)?;
-    call.admit_urls(requests.count).await?;
+    context.account.charge_urls(requests.count).await?;
     // Each field and each metadata name has a colon, and reading them is the costliest part.
     if body.iter().filter(|byte| **byte == b':').count() > MAX_FIELDS {
         return Err(Code::BatchTooLarge.because(format!(
             "one batch may hold at most {MAX_FIELDS} fields and metadata names"
         )));
     }
-    call.begin_batch();
-    call.answer_text("{\"results\":[")?;
+    context.audit.begin_batch();
+    context.answer.push_text("{\"results\":[")?;
     for (index, group) in requests.items.chunks(GROUP_SIZE).enumerate() {
-        call.answer_text(if index == 0 { "" } else { "," })?;
-        sign_group(call, group).await?;
+        context.answer.begin_item(index)?;
+        sign_group(context, group).await?;
     }
-    call.answer_text("]}")
+    context.answer.push_text("]}")
 }
 
-async fn sign_group(call: &mut Call<'_>, group: &[&RawValue]) -> Result<(), Problem> {
+async fn sign_group(context: &mut Context<'_>, group: &[&RawValue]) -> Result<(), Problem> {
     let asked: Vec<_> = group.iter().map(|text| parse(text.get())).collect();
     let requests: Vec<_> = asked.iter().map(validate).collect();
     let mut decided = Vec::with_capacity(group.len());
     for (asked, request) in asked.iter().zip(&requests) {
-        decided.push(decide(call, asked, request)?);
+        decided.push(decide(context, asked, request)?);
     }
 
     let permits: Vec<_> = decided.iter().filter_map(|one| one.permit.as_ref().ok()).collect();
     let may_wait = permits.iter().any(|permit| permit.rule().upload_bytes_per_day.is_some());
     let memory_of = |text: &&RawValue| WAITING_BYTES + 2 * text.get().len();
     let held = if may_wait { group.iter().map(memory_of).sum() } else { 0 };
-    call.memory.reserve(held)?;
-    let mut charges = call.charge_uploads(&permits).await?.into_iter();
-    call.memory.release(held);
+    context.answer.memory.reserve(held)?;
+    let mut charges = context.account.charge_uploads(&permits).await?.into_iter();
+    context.answer.memory.release(held);
 
-    for (index, Decided { permit, decision }) in decided.into_iter().enumerate() {
-        call.answer_text(if index == 0 { "" } else { "," })?;
-        call.decision = decision;
+    for (index, Decided { permit, audit_entry }) in decided.into_iter().enumerate() {
+        context.answer.begin_item(index)?;
+        context.audit.resume_entry(audit_entry);
         let result = permit.and_then(|permit| {
             let charge = charges.next().ok_or_else(|| Problem::internal("a charge is missing"))?;
-            presign::answer(call, permit, charge?)
+            sign_and_answer(context, permit, charge?)
         });
         if let Err(problem) = &result {
             fail_if_about_the_batch(problem)?;
-            call.answer(&Refusal { error: problem.body() })?;
+            context.answer.push_json(&Refusal { error: problem.body() })?;
         }
-        call.record_request(Outcome::of(&result))?;
+        context.audit.end_batch_entry(Outcome::of(&result), &mut context.answer.memory)?;
     }
     Ok(())
 }
 
 fn parse(text: &str) -> Result<PresignRequest<'_>, Problem> {
-    if text.len() > MAX_REQUEST {
-        let detail = format!("one request is above the limit of {MAX_REQUEST} bytes");
+    if text.len() > MAX_REQUEST_BYTES {
+        let detail = format!("one request is above the limit of {MAX_REQUEST_BYTES} bytes");
         return Err(Code::BodyTooLarge.because(detail));
     }
     wire::parse(text.as_bytes())
@@ -83,23 +85,23 @@ fn validate<'r>(
 /// The policy's answer to one request of the batch, and what its audit line says so far.
 struct Decided<'r> {
     permit: Result<Permit<'r>, Problem>,
-    decision: Decision,
+    audit_entry: AuditEntry,
 }
 
 fn decide<'a: 'r, 'r>(
-    call: &mut Call<'a>,
+    context: &mut Context<'a>,
     asked: &Result<PresignRequest<'_>, Problem>,
     request: &'r Result<AccessRequest<'r>, Problem>,
 ) -> Result<Decided<'r>, Problem> {
     if let Ok(asked) = asked {
-        presign::describe(call, asked);
+        note_request(context, asked);
     }
     let request = request.as_ref().map_err(Problem::clone);
-    let permit = request.and_then(|request| call.authorize(request));
+    let permit = request.and_then(|request| context.authorize(request, None));
     if let Err(problem) = &permit {
         fail_if_about_the_batch(problem)?;
     }
-    Ok(Decided { permit, decision: std::mem::take(&mut call.decision) })
+    Ok(Decided { permit, audit_entry: context.audit.suspend_entry() })
 }
 
 /// Some problems are about the whole batch, and not about the request that met them.

@@ -6,33 +6,33 @@ use crate::base::clock::Timestamp;
 use crate::base::problem::{Code, Problem};
 use crate::base::text::truncate;
 
-/// What a decision was about, as far as that is known.
+/// What a decision was about, as far as that is known. Only an `AuditRecord` fills it in.
 #[derive(Default, Serialize)]
-pub struct Decision {
-    pub rule: Option<AuditText>,
-    pub bucket: Option<AuditText>,
-    pub real_bucket: Option<AuditText>,
-    pub key: Option<AuditText>,
+pub struct AuditEntry {
+    pub(super) rule: Option<AuditText>,
+    pub(super) bucket: Option<AuditText>,
+    pub(super) real_bucket: Option<AuditText>,
+    pub(super) key: Option<AuditText>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub version_id: Option<AuditText>,
-    pub method: Option<&'static str>,
-    /// Of a multipart or staged upload, or of a link.
+    pub(super) version_id: Option<AuditText>,
+    pub(super) method: Option<&'static str>,
+    /// Which step of an upload or of a link this is, such as `confirm` or `visit`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub step: Option<&'static str>,
+    pub(super) step: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub content_length: Option<u64>,
-    /// Of an upload that was granted without an exact length.
+    pub(super) content_length: Option<u64>,
+    /// The largest size of an upload that was allowed without an exact one.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub max_content_length: Option<u64>,
+    pub(super) max_content_length: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub content_type: Option<AuditText>,
+    pub(super) content_type: Option<AuditText>,
     /// What the first bytes of a confirmed file are.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub detected_type: Option<AuditText>,
-    pub expires_at: Option<Timestamp>,
+    pub(super) detected_type: Option<AuditText>,
+    pub(super) expires_at: Option<Timestamp>,
 }
 
-/// Cut to the length of a key, so that a refused value cannot bloat the log.
+/// A caller's text. It is cut to the length of the longest key, so that a refused value cannot bloat the log.
 #[derive(Serialize)]
 pub struct AuditText(String);
 
@@ -75,18 +75,19 @@ impl Serialize for Outcome {
 }
 
 #[derive(Serialize)]
-pub struct Line<'a> {
+pub struct AuditLine<'a> {
     pub time: &'a str,
     pub request_id: &'a str,
     pub issuer: Option<&'a str>,
     pub subject: Option<&'a str>,
     #[serde(flatten)]
-    pub decision: &'a Decision,
+    pub entry: &'a AuditEntry,
     pub outcome: Outcome,
 }
 
-impl Line<'_> {
-    pub fn text(&self) -> Vec<u8> {
+impl AuditLine<'_> {
+    /// The JSON, with its line break.
+    pub fn to_bytes(&self) -> Vec<u8> {
         let mut line = Vec::with_capacity(512);
         // Writing text and numbers to memory cannot fail.
         let _ = serde_json::to_writer(&mut line, self);

@@ -8,18 +8,20 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
 
-use super::Service;
-use super::audit::{Audit, Outcome};
+use super::audit::{AuditLog, Outcome};
 use crate::base::log;
 use crate::base::problem::Code;
+use crate::service::Service;
 
+/// A metric with one label.
 type Labelled<M> = Family<[(&'static str, String); 1], M>;
 
 pub struct Metrics {
     allowed: Counter,
     cancelled: Counter,
-    /// By `Code`.
+    /// One counter for each error code, in the order of [`Code::ALL`].
     refused: Vec<Counter>,
+    /// The family that the three fields above belong to.
     decisions: Labelled<Counter>,
     latency: Histogram,
     reloads: Labelled<Counter>,
@@ -51,6 +53,7 @@ impl Default for Metrics {
 }
 
 impl Metrics {
+    /// Counts one decision.
     pub fn decided(&self, outcome: Outcome) {
         let counter = match outcome {
             Outcome::Allowed => &self.allowed,
@@ -60,6 +63,7 @@ impl Metrics {
         counter.inc();
     }
 
+    /// Records how long one request took.
     pub fn took(&self, time: Duration) {
         self.latency.observe(time.as_secs_f64());
     }
@@ -73,51 +77,72 @@ impl Metrics {
     pub fn render(
         &self,
         service: &Service,
-        audit: &Audit,
+        audit: &AuditLog,
         now: u64,
     ) -> Result<String, std::fmt::Error> {
-        let ages = Labelled::<Gauge>::default();
-        for issuer in service.auth.issuers() {
-            if let Some(age) = issuer.keys.remote().and_then(|remote| remote.age(now)) {
-                ages.get_or_create(&[("issuer", issuer.name.to_string())]).set(age as i64);
-            }
-        }
-        let left = Labelled::<Gauge>::default();
-        for (store, keys) in service.renewed_keys() {
-            if keys.expires() != Some(u64::MAX) {
-                let seconds = keys.expires().unwrap_or(0).saturating_sub(now);
-                left.get_or_create(&[("store", store.name.clone())]).set(seconds as i64);
-            }
-        }
-        let mut all = Registry::with_prefix("presignd");
-        all.register("decisions", "Decisions, by outcome", self.decisions.clone());
-        all.register(
+        let ages = signing_key_ages(service, now);
+        let left = credential_lifetimes(service, now);
+        let mut registry = Registry::with_prefix("presignd");
+        registry.register("decisions", "Decisions, by outcome", self.decisions.clone());
+        registry.register(
             "request_duration_seconds",
             "Time to answer an API call",
             self.latency.clone(),
         );
-        all.register("key_set_age_seconds", "Time since an issuer's keys were last fetched", ages);
-        all.register(
+        registry.register(
+            "key_set_age_seconds",
+            "Time since an issuer's keys were last fetched",
+            ages,
+        );
+        registry.register(
             "credentials_left_seconds",
             "Time until a store's temporary keys expire",
             left,
         );
-        all.register("reloads", "Attempts to reload the config", self.reloads.clone());
-        all.register("connections", "Open client connections", self.connections.clone());
-        all.register("redis_failures", "Failed calls to Redis", self.redis_failures.clone());
-        let (backlog, errors) = (audit.backlog() as i64, audit.write_errors());
-        all.register("audit_backlog_bytes", "Audit text not yet written", ConstGauge::new(backlog));
-        all.register(
+        registry.register("reloads", "Attempts to reload the config", self.reloads.clone());
+        registry.register("connections", "Open client connections", self.connections.clone());
+        registry.register("redis_failures", "Failed calls to Redis", self.redis_failures.clone());
+        let backlog = audit.backlog() as i64;
+        let errors = audit.write_errors();
+        registry.register(
+            "audit_backlog_bytes",
+            "Audit text not yet written",
+            ConstGauge::new(backlog),
+        );
+        registry.register(
             "audit_write_errors",
             "Failed writes to the audit log",
             ConstCounter::new(errors),
         );
-        all.register(
+        registry.register(
             "log_lines_dropped",
             "Lines of the log that standard error did not take",
             ConstCounter::new(log::dropped_lines()),
         );
         let mut text = String::new();
-        prometheus_client::encoding::text::encode(&mut text, &all).map(|()| text)
+        prometheus_client::encoding::text::encode(&mut text, &registry).map(|()| text)
     }
+}
+
+/// The seconds since each issuer's signing keys were fetched.
+fn signing_key_ages(service: &Service, now: u64) -> Labelled<Gauge> {
+    let ages = Labelled::<Gauge>::default();
+    for issuer in service.auth.issuers() {
+        if let Some(age) = issuer.keys.remote().and_then(|remote| remote.age(now)) {
+            ages.get_or_create(&[("issuer", issuer.name.to_string())]).set(age as i64);
+        }
+    }
+    ages
+}
+
+/// The seconds until each store's temporary credentials expire, unless they never do.
+fn credential_lifetimes(service: &Service, now: u64) -> Labelled<Gauge> {
+    let lifetimes = Labelled::<Gauge>::default();
+    for (store, credentials) in service.temporary_credentials() {
+        if credentials.expires() != Some(u64::MAX) {
+            let seconds = credentials.expires().unwrap_or(0).saturating_sub(now);
+            lifetimes.get_or_create(&[("store", store.name.clone())]).set(seconds as i64);
+        }
+    }
+    lifetimes
 }

@@ -4,6 +4,7 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, Seek, Write};
 use std::path::PathBuf;
 
+/// The setting `audit_log`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Sink {
     Off,
@@ -22,14 +23,15 @@ impl Sink {
     }
 }
 
+/// A sink that has been opened.
 pub enum Output {
     Stdout,
     File(File),
 }
 
 impl Output {
-    /// Writes `lines` from `done` on, and moves `done` along. After a failure a file ends in a whole
-    /// line, so that no line is split when the file is rotated.
+    /// Writes `lines`, of which `done` bytes are written already, and adds to `done`. After a failure, a file
+    /// is cut back to its last whole line, so that no line is split when the file is rotated.
     pub fn write(&mut self, lines: &[u8], done: &mut usize) -> io::Result<()> {
         match self {
             Self::Stdout => write(&mut io::stdout(), lines, done),
@@ -43,7 +45,7 @@ impl Output {
     }
 }
 
-/// Where the line starts that `at` lies in.
+/// The offset at which the line that holds the byte `at` starts.
 pub fn line_start(lines: &[u8], at: usize) -> usize {
     lines[..at].iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1)
 }

@@ -1,9 +1,6 @@
-//! The audit log: one JSON line a decision, written by a thread of its own.
+//! The queue of audit lines, and the thread that writes them.
 //!
 //! No line is ever dropped to keep up. If the sink falls behind, new requests are refused.
-
-mod line;
-mod sink;
 
 use std::io;
 use std::sync::Arc;
@@ -11,48 +8,52 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
-pub use line::{Decision, Line, Outcome};
 use parking_lot::{Condvar, Mutex};
-use sink::Output;
-pub use sink::Sink;
 
+use super::sink::{self, Output, Sink};
 use crate::base::problem::{Code, Problem};
 
+/// The writer wakes this often, and sooner once `WRITE_AT_BYTES` are waiting.
 const WRITE_EVERY: Duration = Duration::from_millis(50);
 const WRITE_AT_BYTES: usize = 256 << 10;
-const CHUNK: usize = 64 << 10;
+const CHUNK_BYTES: usize = 64 << 10;
+/// With more unwritten bytes than this, new requests are refused.
 const MAX_BACKLOG: usize = 8 << 20;
 
-pub struct Audit {
-    pub enabled: bool,
-    shared: Arc<AuditQueue>,
+pub struct AuditLog {
+    pub is_enabled: bool,
+    queue: Arc<AuditQueue>,
 }
 
+/// What the requests and the writing thread share.
 #[derive(Default)]
 struct AuditQueue {
-    queue: Mutex<Vec<Vec<u8>>>,
+    /// The lines that wait to be written, gathered into chunks.
+    chunks: Mutex<Vec<Vec<u8>>>,
     wake: Condvar,
-    /// Bytes queued or being written.
+    /// The number of bytes that are queued or being written.
     backlog: AtomicUsize,
     write_errors: AtomicU64,
-    reopen: AtomicBool,
-    closed: AtomicBool,
+    must_reopen: AtomicBool,
+    is_closed: AtomicBool,
 }
 
-impl Audit {
+impl AuditLog {
     pub fn open(sink: &Sink) -> io::Result<Self> {
-        let audit = Self { enabled: *sink != Sink::Off, shared: Arc::default() };
-        if audit.enabled {
-            let (shared, out, sink) = (Arc::clone(&audit.shared), sink.open()?, sink.clone());
+        let audit = Self { is_enabled: *sink != Sink::Off, queue: Arc::default() };
+        if audit.is_enabled {
+            let queue = Arc::clone(&audit.queue);
+            let out = sink.open()?;
+            let sink = sink.clone();
             std::thread::Builder::new()
                 .name("audit".into())
-                .spawn(move || shared.run(&sink, out))?;
+                .spawn(move || queue.run(&sink, out))?;
         }
         Ok(audit)
     }
 
     pub fn backlog(&self) -> usize {
-        self.shared.backlog.load(Relaxed)
+        self.queue.backlog.load(Relaxed)
     }
 
     /// Fails while so much is unwritten that no new decision may be made.
@@ -65,60 +66,60 @@ impl Audit {
     }
 
     pub fn write_errors(&self) -> u64 {
-        self.shared.write_errors.load(Relaxed)
+        self.queue.write_errors.load(Relaxed)
     }
 
     /// Opens the file again before the next write, for log rotation.
     pub fn reopen(&self) {
-        self.shared.reopen.store(true, Relaxed);
+        self.queue.must_reopen.store(true, Relaxed);
     }
 
-    /// Waits until all is written. `false` if that takes longer than `patience`.
-    pub fn flush(&self, patience: Duration) -> bool {
-        let deadline = Instant::now() + patience;
+    /// Blocks until every line is written. Returns `false` if that takes longer than `timeout`.
+    pub fn flush(&self, timeout: Duration) -> bool {
+        let deadline = Instant::now() + timeout;
         while self.backlog() > 0 && Instant::now() < deadline {
-            self.shared.wake.notify_one();
+            self.queue.wake.notify_one();
             std::thread::sleep(Duration::from_millis(2));
         }
         self.backlog() == 0
     }
 
-    /// Single lines are gathered into chunks. A batch's lines are a chunk already.
+    /// Queues whole lines. Single lines are gathered into chunks, and a batch's lines become a chunk of their own.
     pub fn append(&self, mut lines: Vec<u8>) {
-        if !self.enabled {
+        if !self.is_enabled {
             return;
         }
-        let backlog = self.shared.backlog.fetch_add(lines.len(), Relaxed);
-        let mut queue = self.shared.queue.lock();
+        let backlog = self.queue.backlog.fetch_add(lines.len(), Relaxed);
+        let mut queue = self.queue.chunks.lock();
         match queue.last_mut() {
             Some(chunk) if chunk.capacity() - chunk.len() >= lines.len() => {
                 chunk.extend_from_slice(&lines)
             }
             _ => {
-                if lines.len() < CHUNK / 8 {
-                    lines.reserve_exact(CHUNK - lines.len());
+                if lines.len() < CHUNK_BYTES / 8 {
+                    lines.reserve_exact(CHUNK_BYTES - lines.len());
                 }
                 queue.push(lines);
                 drop(queue);
                 if backlog >= WRITE_AT_BYTES {
-                    self.shared.wake.notify_one();
+                    self.queue.wake.notify_one();
                 }
             }
         }
     }
 }
 
-impl Drop for Audit {
+impl Drop for AuditLog {
     fn drop(&mut self) {
         self.flush(Duration::from_secs(1));
-        self.shared.closed.store(true, Relaxed);
+        self.queue.is_closed.store(true, Relaxed);
     }
 }
 
 impl AuditQueue {
     fn run(&self, sink: &Sink, mut out: Output) {
-        while !self.closed.load(Relaxed) {
-            let mut queue = self.queue.lock();
+        while !self.is_closed.load(Relaxed) {
+            let mut queue = self.chunks.lock();
             if self.backlog.load(Relaxed) < WRITE_AT_BYTES {
                 self.wake.wait_for(&mut queue, WRITE_EVERY);
             }
@@ -132,9 +133,9 @@ impl AuditQueue {
         }
     }
 
-    /// Whether `out` is a newly opened file.
+    /// Opens the file again if that was asked for. Returns whether `out` is now a newly opened file.
     fn reopen_if_asked(&self, sink: &Sink, out: &mut Output) -> bool {
-        if !self.reopen.swap(false, Relaxed) || *sink == Sink::Stdout {
+        if !self.must_reopen.swap(false, Relaxed) || *sink == Sink::Stdout {
             return false;
         }
         let fresh = sink
@@ -146,7 +147,7 @@ impl AuditQueue {
     /// Keeps trying from where it stopped, so that a full disk neither loses nor repeats a line.
     fn write(&self, sink: &Sink, out: &mut Output, lines: &[u8]) {
         let mut done = 0;
-        while !self.closed.load(Relaxed)
+        while !self.is_closed.load(Relaxed)
             && let Err(error) = out.write(lines, &mut done)
         {
             self.write_errors.fetch_add(1, Relaxed);

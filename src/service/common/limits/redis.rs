@@ -44,12 +44,12 @@ pub struct RedisCounts {
     client: Client,
     script: Script,
     connection: tokio::sync::Mutex<Option<Connection>>,
-    /// While Redis is down: when one request may try it again.
+    /// When the next request may try Redis again. This is `None` while Redis is up.
     next_try: parking_lot::Mutex<Option<Instant>>,
 }
 
 impl RedisCounts {
-    /// Connects on first use. The error never quotes `url`, which may hold a password.
+    /// The connection is made at its first use. The error never quotes `url`, which may hold a password.
     pub fn new(url: &str) -> Result<Self, &'static str> {
         let client = Client::open(url).map_err(|_| "must be a redis:// or rediss:// URL")?;
         let script = Script::new(ADD);
@@ -85,38 +85,38 @@ impl RedisCounts {
         None
     }
 
-    /// Redis closes idle connections, which is no outage: a new one is tried at once.
+    /// Runs the script. Redis closes idle connections, which is not an outage, so a new connection is tried at once.
     async fn run(&self, costs: &[(Cost, f64)]) -> RedisResult<Vec<f64>> {
-        let mut call = self.script.prepare_invoke();
+        let mut invocation = self.script.prepare_invoke();
         for (cost, least) in costs {
             let unit = if cost.unit == Unit::Urls { "urls" } else { "bytes" };
-            call.key(format!("presignd:rate:{unit}:{}", hex::encode(cost.account)));
-            call.arg(cost.units).arg(cost.per_second).arg(cost.burst).arg(least);
+            invocation.key(format!("presignd:rate:{unit}:{}", hex::encode(cost.account)));
+            invocation.arg(cost.units).arg(cost.per_second).arg(cost.burst).arg(least);
         }
         let mut connection = self.connect(None).await?;
-        match call.invoke_async(&mut (*connection).clone()).await {
+        match invocation.invoke_async(&mut (*connection).clone()).await {
             Err(error) if error.is_connection_dropped() => {
                 connection = self.connect(Some(&connection)).await?
             }
             result => return result,
         }
-        call.invoke_async(&mut (*connection).clone()).await
+        invocation.invoke_async(&mut (*connection).clone()).await
     }
 
-    /// The connection that all calls share, made anew if there is none or it is the `broken` one.
+    /// Gives the connection that all requests share. A new one is made if there is none, or if it is the `broken` one.
     async fn connect(&self, broken: Option<&Connection>) -> RedisResult<Connection> {
         let mut kept = self.connection.lock().await;
-        match &*kept {
-            Some(kept) if broken.is_none_or(|broken| !Arc::ptr_eq(kept, broken)) => {
-                Ok(Arc::clone(kept))
-            }
-            _ => Ok(Arc::clone(
-                kept.insert(self.client.get_multiplexed_async_connection().await?.into()),
-            )),
+        if let Some(connection) = &*kept
+            && !broken.is_some_and(|broken| Arc::ptr_eq(connection, broken))
+        {
+            return Ok(Arc::clone(connection));
         }
+        let connection = Arc::new(self.client.get_multiplexed_async_connection().await?);
+        *kept = Some(Arc::clone(&connection));
+        Ok(connection)
     }
 
-    /// A server's error can quote the command that it refused, and so the password.
+    /// Words an error for the log. Redis can quote the command that it refused, which may hold the password.
     fn describe(&self, error: &RedisError) -> String {
         let text = error.to_string();
         let text = match self.client.get_connection_info().redis_settings().password() {

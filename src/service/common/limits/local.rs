@@ -1,4 +1,4 @@
-//! This replica's own counts.
+//! The counts that this replica keeps in its own memory.
 
 use std::convert::Infallible;
 use std::sync::Arc;

@@ -4,41 +4,44 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::wire::{Pairs, PresignedRequest};
 use crate::base::clock::{self, Timestamp};
 use crate::base::problem::Problem;
 use crate::base::text::borrowed;
 use crate::names::Disposition;
 use crate::policy::{Method, Permit, Target};
+use crate::service::wire::{Pairs, PresignedRequest};
 use crate::sigv4;
 use crate::store::credentials::ActiveCredentials;
 use crate::store::form_field;
 
+/// Names with their values, such as headers.
 pub type PairList<'a> = Vec<(&'a str, &'a str)>;
 
-/// With which keys a URL is signed, as of when, and for how long.
+/// When a URL is valid, and the credentials that sign it.
 pub struct Validity {
-    session: Arc<ActiveCredentials>,
+    credentials: Arc<ActiveCredentials>,
     now: u64,
+    /// The time that the URL is signed as of, in Unix seconds.
     start: u64,
+    /// The seconds from `start` until the URL expires.
     lifetime: u64,
 }
 
 impl Validity {
-    /// A cacheable link starts with its window, so that every replica signs the same URL all
-    /// through it, and lasts one window longer to make up for that. No URL outlasts its keys or its link.
+    /// Under a `cache_window`, a URL is signed as of the window's start, so that every replica gives the
+    /// same URL all through the window. It lasts one window longer to make up for that. No URL outlasts
+    /// its credentials, or the link that led to it.
     pub fn of(permit: &Permit<'_>, now: u64) -> Result<Self, Problem> {
-        let (session, ttl) = (permit.bucket().store.credentials.active(now)?, permit.ttl());
-        let (start, lifetime) = match permit.rule().window(permit.request().method) {
-            Some(window) => (now - now % window, ttl + window),
-            None => (now, ttl),
-        };
-        let end = session.expires.min(now.saturating_add(permit.most_ttl()));
-        Ok(Self { lifetime: lifetime.min(end - start), session, now, start })
+        let credentials = permit.bucket().store.credentials.active(now)?;
+        let window = permit.rule().cache_window_for(permit.request().method);
+        let start = window.map_or(now, |window| now - now % window);
+        let wanted = permit.ttl() + window.unwrap_or(0);
+        let latest_end = credentials.expires.min(now.saturating_add(permit.hard_ttl_limit()));
+        Ok(Self { lifetime: wanted.min(latest_end - start), credentials, now, start })
     }
 
-    /// One second shorter where that leaves any, which makes it another URL.
-    pub fn set_apart(mut self) -> Self {
+    /// Ends one second sooner, unless no time would be left. That gives a different URL for the same request.
+    pub fn one_second_shorter(mut self) -> Self {
         if self.end().0 > self.now + 1 {
             self.lifetime -= 1;
         }
@@ -104,14 +107,14 @@ fn answer<'a>(
 }
 
 /// The headers that describe a new object, however it is uploaded.
-pub(super) fn object_headers<'a>(permit: &Permit<'a>) -> PairList<'a> {
+pub(in crate::service) fn object_headers<'a>(permit: &Permit<'a>) -> PairList<'a> {
     let request = permit.request();
     let content_type = permit.content_type().map(|given| ("content-type", given.as_str()));
     let given = content_type.into_iter().chain(request.options.metadata.headers());
     given.chain(borrowed(&permit.rule().headers)).collect()
 }
 
-pub(super) fn checksum_headers<'a>(
+pub(in crate::service) fn checksum_headers<'a>(
     permit: &Permit<'a>,
 ) -> impl Iterator<Item = (&'a str, &'a str)> {
     let options = &permit.request().options;
@@ -121,7 +124,7 @@ pub(super) fn checksum_headers<'a>(
 }
 
 /// A PUT of the whole file to `key`.
-pub(super) fn put<'a>(
+pub(in crate::service) fn put<'a>(
     permit: &'a Permit<'_>,
     key: &str,
     query: &[(&str, &str)],
@@ -133,7 +136,7 @@ pub(super) fn put<'a>(
 }
 
 /// Signs `length` along with `headers`. It is not handed out, as clients set that header themselves.
-pub(super) fn with_length(
+pub(in crate::service) fn with_length(
     permit: &Permit<'_>,
     key: &str,
     validity: &Validity,
@@ -146,51 +149,52 @@ pub(super) fn with_length(
     presign(permit, key, validity, query, &[headers, length.as_slice()].concat())
 }
 
-/// GET, HEAD, DELETE and LIST, whose options all go in the query.
+/// Signs a GET, HEAD, DELETE or LIST. All of their options go in the query.
 fn with_query(permit: &Permit<'_>, validity: &Validity) -> Result<String, Problem> {
-    let (rule, request) = (permit.rule(), permit.request());
+    let rule = permit.rule();
+    let request = permit.request();
     let options = &request.options;
-    let asked = options.disposition.as_ref().map(Disposition::header);
-    let imposed = (request.method == Method::Get && !rule.inline).then_some("attachment");
-    // After one window the page gets another URL, so there is no use in keeping this one longer.
-    let caching = rule.window(request.method).map(|window| format!("private, max-age={window}"));
-    let listed =
-        if let Target::Listing(prefix) = &request.target { Some(prefix.as_str()) } else { None };
-    let mut query = PairList::new();
-    for (name, value) in [
+    let asked_disposition = options.disposition.as_ref().map(Disposition::header);
+    let forced_disposition =
+        (request.method == Method::Get && !rule.inline).then_some("attachment");
+    // After one window the app gets another URL, so there is no use in caching this one for longer.
+    let window = rule.cache_window_for(request.method);
+    let cache_control = window.map(|window| format!("private, max-age={window}"));
+    let list_prefix = match &request.target {
+        Target::Listing(prefix) => Some(prefix.as_str()),
+        _ => None,
+    };
+    let parameters = [
         ("versionId", options.version_id),
-        ("response-content-disposition", asked.as_deref().or(imposed)),
+        ("response-content-disposition", asked_disposition.as_deref().or(forced_disposition)),
         ("response-content-type", permit.content_type().map(|served_as| served_as.as_str())),
-        ("response-cache-control", caching.as_deref()),
-        ("list-type", listed.map(|_| "2")),
-        ("prefix", listed),
+        ("response-cache-control", cache_control.as_deref()),
+        ("list-type", list_prefix.map(|_| "2")),
+        ("prefix", list_prefix),
         ("delimiter", options.delimiter),
         ("continuation-token", options.continuation_token),
-    ] {
-        if let Some(value) = value {
-            query.push((name, value));
-        }
-    }
+    ];
+    let query: Vec<_> =
+        parameters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
     presign(permit, permit.key(), validity, &query, &[])
 }
 
 fn presign(
     permit: &Permit<'_>,
     key: &str,
-    &Validity { ref session, start, lifetime, .. }: &Validity,
+    validity: &Validity,
     query: &[(&str, &str)],
     headers: &[(&str, &str)],
 ) -> Result<String, Problem> {
-    let (time, lifetime) = (clock::system_time(start), Duration::from_secs(lifetime));
-    let request = sigv4::Request::new(permit.request().method.http(), key, time, lifetime);
-    session
-        .signer
-        .presign(permit.location(), &request.query(query).headers(headers))
-        .map_err(Problem::internal)
+    let start = clock::system_time(validity.start);
+    let lifetime = Duration::from_secs(validity.lifetime);
+    let request = sigv4::Request::new(permit.request().method.http(), key, start, lifetime);
+    let request = request.query(query).headers(headers);
+    validity.credentials.signer.presign(permit.location(), &request).map_err(Problem::internal)
 }
 
 /// A form upload to `key`, whose fields stand for `headers`.
-pub(super) fn form<'a>(
+pub(in crate::service) fn form<'a>(
     permit: &'a Permit<'_>,
     key: &str,
     headers: PairList<'_>,
@@ -201,8 +205,11 @@ pub(super) fn form<'a>(
     let start = clock::system_time(validity.start);
     let form = sigv4::Form::new(key, start, Duration::from_secs(validity.lifetime));
     let form = form.fields(&fields).content_length_range(permit.sizes());
-    let signed =
-        validity.session.signer.sign_form(permit.location(), &form).map_err(Problem::internal)?;
+    let signed = validity
+        .credentials
+        .signer
+        .sign_form(permit.location(), &form)
+        .map_err(Problem::internal)?;
     let fields = Some(Pairs(signed.fields));
     Ok(PresignedRequest { fields, ..answer(permit, signed.url, Vec::new(), validity) })
 }

@@ -5,20 +5,21 @@
 mod charge;
 mod cost;
 mod local;
-mod shared;
+mod redis;
 
 use std::sync::Arc;
 
+pub use self::redis::RedisCounts;
 pub use charge::Charge;
 use charge::Ledger;
 pub use cost::Cost;
 use local::LocalCounts;
-pub use shared::RedisCounts;
 
 use super::metrics::Metrics;
 use crate::auth::CallerId;
 use crate::base::problem::{Code, Problem};
 
+/// The settings of `[rate_limit]`.
 #[derive(Clone, Copy)]
 pub struct Rate {
     pub per_minute: u64,
@@ -32,12 +33,12 @@ pub struct RateLimiter {
     /// allowance out of memory.
     urls: Arc<LocalCounts>,
     bytes: Arc<LocalCounts>,
-    shared: Option<Arc<RedisCounts>>,
+    redis: Option<Arc<RedisCounts>>,
 }
 
 impl RateLimiter {
-    pub fn new(rate: Option<Rate>, shared: Option<RedisCounts>) -> Self {
-        Self { rate, shared: shared.map(Arc::new), ..Self::default() }
+    pub fn new(rate: Option<Rate>, redis: Option<RedisCounts>) -> Self {
+        Self { rate, redis: redis.map(Arc::new), ..Self::default() }
     }
 
     /// Takes over the counts of the config before, so that a reload hands out no fresh allowance.
@@ -57,7 +58,7 @@ impl RateLimiter {
     ) -> Result<(), Problem> {
         let Some(rate) = self.rate else { return Ok(()) };
         let cost = Cost::of_urls(caller, urls, rate);
-        for result in self.counts(&self.urls, metrics).charge(vec![cost]).await? {
+        for result in self.ledger(&self.urls, metrics).charge(vec![cost]).await? {
             let charge = result.map_err(|lacking| {
                 let seconds = cost.seconds_to_drain(lacking + paid as f64);
                 let limit = rate.per_minute;
@@ -77,17 +78,17 @@ impl RateLimiter {
         costs: &[Cost],
         metrics: &Metrics,
     ) -> Result<Vec<Result<Charge, Problem>>, Problem> {
-        let results = self.counts(&self.bytes, metrics).charge(costs.to_vec()).await?;
+        let results = self.ledger(&self.bytes, metrics).charge(costs.to_vec()).await?;
         let results = results.into_iter().zip(costs);
         Ok(results
             .map(|(result, cost)| result.map_err(|lacking| exceeded(cost, lacking)))
             .collect())
     }
 
-    fn counts(&self, local: &Arc<LocalCounts>, metrics: &Metrics) -> Ledger {
+    fn ledger(&self, local: &Arc<LocalCounts>, metrics: &Metrics) -> Ledger {
         Ledger {
             local: Arc::clone(local),
-            shared: self.shared.clone(),
+            redis: self.redis.clone(),
             redis_failures: metrics.redis_failures.clone(),
         }
     }

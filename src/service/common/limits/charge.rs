@@ -6,7 +6,7 @@ use prometheus_client::metrics::counter::Counter;
 
 use super::cost::Cost;
 use super::local::LocalCounts;
-use super::shared::RedisCounts;
+use super::redis::RedisCounts;
 use crate::base::problem::Problem;
 
 /// A charge, or how many units were lacking for it.
@@ -16,33 +16,33 @@ type Charged = Result<Charge, f64>;
 #[derive(Clone)]
 pub(super) struct Ledger {
     pub local: Arc<LocalCounts>,
-    pub shared: Option<Arc<RedisCounts>>,
+    pub redis: Option<Arc<RedisCounts>>,
     pub redis_failures: Counter,
 }
 
 impl Ledger {
     /// Gives one result for each of `costs`, in their order.
     pub async fn charge(self, costs: Vec<Cost>) -> Result<Vec<Charged>, Problem> {
-        let Some(shared) = self.shared.clone().filter(|_| !costs.is_empty()) else {
+        let Some(redis) = self.redis.clone().filter(|_| !costs.is_empty()) else {
             return Ok(self.charge_locally(costs));
         };
         // Redis applies the costs even if the request is cancelled meanwhile. A task of its own
         // still reads the answer then, and drops the charges, which refunds them.
-        let task = tokio::spawn(self.charge_in_redis(shared, costs));
+        let task = tokio::spawn(self.charge_in_redis(redis, costs));
         task.await.map_err(Problem::internal)
     }
 
     fn charge_locally(self, costs: Vec<Cost>) -> Vec<Charged> {
-        let counts = Self { shared: None, ..self };
-        let charge = |cost| counts.local.add_if_it_fits(cost).map(|()| counts.charged(cost));
+        let ledger = Self { redis: None, ..self };
+        let charge = |cost| ledger.local.add_if_it_fits(cost).map(|()| ledger.charged(cost));
         costs.into_iter().map(charge).collect()
     }
 
     /// Each count is kept here as well. That way an outage of Redis hands out no fresh allowance,
     /// and Redis learns afterwards what this replica granted without it.
-    async fn charge_in_redis(self, shared: Arc<RedisCounts>, costs: Vec<Cost>) -> Vec<Charged> {
+    async fn charge_in_redis(self, redis: Arc<RedisCounts>, costs: Vec<Cost>) -> Vec<Charged> {
         let entries: Vec<_> = costs.iter().map(|cost| (*cost, self.local.spent(cost))).collect();
-        let Some(lacking) = shared.add(&entries, &self.redis_failures).await else {
+        let Some(lacking) = redis.add(&entries, &self.redis_failures).await else {
             return self.charge_locally(costs);
         };
         let charge = |(cost, lacking): (Cost, f64)| {
@@ -56,14 +56,14 @@ impl Ledger {
     }
 
     fn charged(&self, cost: Cost) -> Charge {
-        Charge { counts: self.clone(), refund: Some(cost.refund()) }
+        Charge { ledger: self.clone(), refund: Some(cost.refund()) }
     }
 }
 
 /// A cost that was added to its count. Dropping it refunds the cost, unless it is kept.
 #[must_use]
 pub struct Charge {
-    counts: Ledger,
+    ledger: Ledger,
     refund: Option<Cost>,
 }
 
@@ -77,12 +77,12 @@ impl Charge {
 impl Drop for Charge {
     fn drop(&mut self) {
         let Some(refund) = self.refund else { return };
-        self.counts.local.add(refund);
-        if let Some(shared) = self.counts.shared.take()
+        self.ledger.local.add(refund);
+        if let Some(redis) = self.ledger.redis.take()
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
-            let failures = self.counts.redis_failures.clone();
-            runtime.spawn(async move { shared.add(&[(refund, 0.0)], &failures).await });
+            let failures = self.ledger.redis_failures.clone();
+            runtime.spawn(async move { redis.add(&[(refund, 0.0)], &failures).await });
         }
     }
 }

@@ -1,0 +1,76 @@
+//! One request's use of its caller's limits: the rate limit, the allowances, memory and store permits.
+
+use super::budget::{Budget, Memory, StorePermit};
+use super::limits::{Charge, Cost, RateLimiter};
+use super::metrics::Metrics;
+use crate::auth::CallerId;
+use crate::base::problem::{Code, Problem};
+use crate::policy::Permit;
+use crate::service::MAX_BATCH;
+
+pub struct Account<'a> {
+    id: CallerId,
+    limiter: &'a RateLimiter,
+    budget: &'a Budget,
+    metrics: &'a Metrics,
+    /// A copy is kept until the request has ended, so that a shutdown waits for its audit line.
+    store_permit: Option<StorePermit>,
+}
+
+impl<'a> Account<'a> {
+    pub fn new(
+        id: CallerId,
+        limiter: &'a RateLimiter,
+        budget: &'a Budget,
+        metrics: &'a Metrics,
+    ) -> Self {
+        Self { id, limiter, budget, metrics, store_permit: None }
+    }
+
+    /// An empty reservation from the caller's share of the memory budget.
+    pub fn memory(&self) -> Memory {
+        self.budget.memory(&self.id)
+    }
+
+    pub fn store_permit(&mut self) -> Result<StorePermit, Problem> {
+        let permit = self.budget.store_permit(&self.id)?;
+        Ok(self.store_permit.insert(permit).clone())
+    }
+
+    /// Charges the one unit of the rate limit that every request costs before its body is read.
+    pub async fn charge_request(&self) -> Result<(), Problem> {
+        self.limiter.charge_urls(&self.id, 1, 0, self.metrics).await
+    }
+
+    /// Charges the rest of the rate limit's units, for a request that asks for `count` URLs.
+    pub async fn charge_urls(&self, count: usize) -> Result<(), Problem> {
+        let most = self.limiter.rate.map_or(MAX_BATCH, |rate| MAX_BATCH.min(rate.burst as usize));
+        if count > most {
+            let detail = format!("one call may ask for at most {most} URLs");
+            return Err(Code::BatchTooLarge.because(detail));
+        }
+        if count > 1 {
+            self.limiter.charge_urls(&self.id, count as u64 - 1, 1, self.metrics).await?;
+        }
+        Ok(())
+    }
+
+    /// Charges an upload to its rule's allowance. Gives `None` if there is nothing to charge.
+    pub async fn charge_upload(&self, permit: &Permit<'_>) -> Result<Option<Charge>, Problem> {
+        let Some(cost) = Cost::of_upload(&self.id, permit) else { return Ok(None) };
+        self.limiter.charge_uploads(&[cost], self.metrics).await?.pop().transpose()
+    }
+
+    /// Does [`Self::charge_upload`] for each of `permits`, in one round trip. The results are in the
+    /// same order.
+    pub async fn charge_uploads(
+        &self,
+        permits: &[&Permit<'_>],
+    ) -> Result<Vec<Result<Option<Charge>, Problem>>, Problem> {
+        let costs: Vec<_> =
+            permits.iter().map(|permit| Cost::of_upload(&self.id, permit)).collect();
+        let due: Vec<_> = costs.iter().flatten().copied().collect();
+        let mut charges = self.limiter.charge_uploads(&due, self.metrics).await?.into_iter();
+        Ok(costs.iter().map(|cost| cost.and_then(|_| charges.next()).transpose()).collect())
+    }
+}
