@@ -2,7 +2,7 @@
 
 use super::aws_profile::Profile;
 use crate::sigv4::Endpoint;
-use crate::store::hosts::{self, AwsOptions};
+use crate::store::aws::{self, HostVariant};
 use crate::store::{Provider, StoreAddressing};
 
 pub struct Flags<'a> {
@@ -33,10 +33,9 @@ impl Address {
         let preset = match (flags.provider, &given) {
             (Some(provider), _) => provider,
             (None, Some(_)) => Provider::generic(),
-            (None, None) => Provider::named("aws")?,
+            (None, None) => Provider::aws(),
         };
-        // With no region, the AWS CLI signs for the global host.
-        let default_region = preset.region.or((preset.name == "aws").then_some("aws-global"));
+        let default_region = preset.region.or(preset.hosts.global_region);
         let region =
             flags.region.map(Into::into).or(ambient_region).or(default_region.map(Into::into));
         let region: String =
@@ -59,12 +58,14 @@ impl Address {
 
         let variant = Variant::of(profile);
         let host = match given {
-            None if preset.name == "aws" => variant.host(&region, addressing, profile)?,
+            None if preset.hosts.has_aws_variants => variant.host(&region, addressing, profile)?,
             None => preset
                 .endpoint_in(&region)
                 .ok_or_else(|| format!("provider {} needs --endpoint-url", preset.name))?,
             Some(given) => match variant.setting() {
-                Some(setting) if flags.provider.is_none_or(|provider| provider.name == "aws") => {
+                Some(setting)
+                    if flags.provider.is_none_or(|provider| provider.hosts.has_aws_variants) =>
+                {
                     return Err(format!("{setting} cannot go with an endpoint of your own"));
                 }
                 _ => given,
@@ -77,7 +78,7 @@ impl Address {
 
 /// Which of AWS's kinds of host the settings ask for.
 struct Variant {
-    options: AwsOptions,
+    options: HostVariant,
     accelerate: bool,
 }
 
@@ -85,7 +86,7 @@ impl Variant {
     fn of(profile: &Profile) -> Self {
         let is_true = |value: String| value.eq_ignore_ascii_case("true");
         let dualstack = profile.setting("s3.use_dualstack_endpoint").map(is_true);
-        let options = AwsOptions {
+        let options = HostVariant {
             fips: profile.switch("AWS_USE_FIPS_ENDPOINT", "use_fips_endpoint"),
             dualstack: dualstack.unwrap_or_else(|| {
                 profile.switch("AWS_USE_DUALSTACK_ENDPOINT", "use_dualstack_endpoint")
@@ -118,7 +119,7 @@ impl Variant {
         } else {
             region
         };
-        let (_, host) = hosts::aws(region, self.options);
+        let host = aws::s3_host(region, self.options);
         if self.options.fips && region.starts_with("cn-") {
             return Err("use_fips_endpoint: there is no such host in China".into());
         }

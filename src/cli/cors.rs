@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use super::{ConfigPath, Outcome, failed, options, say_json, usage};
 use crate::base::text::listed;
 use crate::diagnose::cors::{for_links, merged, needed, other_way, with_links};
-use crate::store::StoreError;
 use crate::store::cors::document;
+use crate::store::{CorsFormat, StoreError};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  presignd cors uploads --config presignd.toml --apply")]
@@ -50,7 +50,9 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
     if args.apply {
         let name = options::real_name(bucket, &args.claim).map_err(usage)?;
         let other_way = other_way(&bucket.store, &name, &rules[0]);
-        if let (Some(advice), "gcs") = (&other_way, bucket.store.provider.name) {
+        if bucket.store.provider.cors == CorsFormat::Gcs
+            && let Some(advice) = &other_way
+        {
             return Err(failed(advice));
         }
         let refused = |error: StoreError| match (error.code(), error.status(), &other_way) {

@@ -16,7 +16,7 @@ use crate::store::Provider;
 )]
 pub struct Args {
     /// aws, yandex, vk, r2, ceph or another
-    #[arg(long, default_value = "generic", value_parser = Provider::named)]
+    #[arg(long, default_value = Provider::generic().name, value_parser = Provider::named)]
     provider: &'static Provider,
     /// The bucket's name on the store
     #[arg(long, default_value = "uploads", value_parser = bucket)]
@@ -73,21 +73,7 @@ fn config_text(Args { provider, bucket, issuer }: &Args) -> String {
         Some(url) => format!("issuer = {}  # its keys are found by OpenID discovery\naudience = \"presignd\"", serde_json::Value::from(url.as_str())),
         None => "issuer = false  # or the tokens' `iss`\naudience = \"presignd\"\nsecret = { env = \"JWT_SECRET\" }  # 32 bytes or more".into(),
     };
-    let lines = [
-        (provider.name != "generic", format!("provider = \"{}\"", provider.name)),
-        (!provider.is_hosted(), "endpoint = { env = \"S3_ENDPOINT\" }  # the address that clients reach".into()),
-        (provider.region.is_none(), "region = { env = \"AWS_REGION\" }".into()),
-        (provider.name == "spaces", "guard_headers = true".into()),
-        (
-            provider.name == "minio",
-            "# Open-source MinIO takes uploads from anyone who has seen a presigned URL (CVE-2026-41145).\n\
-             # Once yours is patched or shielded, set this variable to unsigned-uploads.\n\
-             accepted_risks = { env = \"MINIO_RISK_DEALT_WITH\" }"
-                .into(),
-        ),
-    ];
-    let store: String =
-        lines.into_iter().filter(|(wanted, _)| *wanted).map(|(_, line)| line + "\n").collect();
+    let store = provider_settings(provider);
     let bucket = bucket.as_str();
     let is_bare = bucket.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
     let bucket = if is_bare { bucket.to_owned() } else { format!("\"{bucket}\"") };
@@ -118,4 +104,23 @@ request = {{ method = "GET", key = "users/bob/a.png" }}
 expect = "prefix_not_allowed"
 "#
     )
+}
+
+/// The lines of the store's table that depend on its provider.
+fn provider_settings(provider: &Provider) -> String {
+    let mut text = String::new();
+    if !provider.is_default() {
+        text += &format!("provider = \"{}\"\n", provider.name);
+    }
+    if !provider.is_hosted() {
+        text += "endpoint = { env = \"S3_ENDPOINT\" }  # the address that clients reach\n";
+    }
+    if provider.region.is_none() {
+        text += "region = { env = \"AWS_REGION\" }\n";
+    }
+    for line in provider.init_lines {
+        text += line;
+        text += "\n";
+    }
+    text
 }

@@ -113,12 +113,14 @@ fn resolve(args: &Args, bucket: &str) -> Result<(Signer, Bucket), Failure> {
         Address::of(&flags, &profile).map_err(usage)?;
 
     let implied = endpoint.url().host_str().and_then(Provider::of_host);
-    if let Some((_, Some(expected))) = implied.filter(|(_, expected)| *expected != Some(&region)) {
+    if let Some(expected) = implied.and_then(|host| host.region)
+        && expected != region
+    {
         eprintln!(
             "warning: signing for region {region}, but {endpoint} is in {expected}; see --region"
         );
     }
-    let provider = args.provider.or(implied.map(|(provider, _)| provider)).unwrap_or(preset);
+    let provider = args.provider.or(implied.map(|host| host.provider)).unwrap_or(preset);
     let (can, name) = (&provider.abilities, provider.name);
     let longest = can.longest_ttl(args.post);
     if args.expires_in > longest {
@@ -131,7 +133,7 @@ fn resolve(args: &Args, bucket: &str) -> Result<(Signer, Bucket), Failure> {
         return Err(usage(format!("provider {name} takes no form uploads; use --method PUT")));
     }
     let bucket = BucketName::new(bucket).ok_or_else(|| usage(sigv4::Error::BucketName))?;
-    if provider.name == "aws" && bucket.as_str().ends_with("--x-s3") {
+    if provider.is_directory_bucket(bucket.as_str()) {
         return Err(usage("directory buckets are not supported"));
     }
     if endpoint.authority().starts_with("s3-accelerate.") && !bucket.fits_in_host() {

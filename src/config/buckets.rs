@@ -58,7 +58,7 @@ fn check_name(table: &Table<'_>, name: &BucketName, store: &Store) {
             name.as_str()
         ));
     }
-    if store.provider.name == "aws" && name.as_str().ends_with("--x-s3") {
+    if store.provider.is_directory_bucket(name.as_str()) {
         table.node.warn("is a directory bucket, which is not supported");
     }
 }

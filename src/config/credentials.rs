@@ -49,7 +49,7 @@ pub fn read(
     let (source, sure_ttl) = match kind.as_deref() {
         None => (None, None),
         Some("web_identity") => {
-            let aws_region = (provider.name == "aws").then_some(region);
+            let aws_region = provider.uses_aws_sts.then_some(region);
             (
                 found(CredentialSource::web_identity(variables, aws_region, lifetime)),
                 Some(always_left(lifetime.unwrap_or(HOUR))),

@@ -1,136 +1,128 @@
-//! What stores are known to do that a rule may be relying on them not to. `docs/providers.md` has
-//! the details, under the same ids.
+//! Warns where a rule relies on something that its store is known not to do.
+//!
+//! The provider table says which risks a store has. This file says which rules each risk affects.
 
 use super::reader::Node;
 use crate::base::text::listed;
 use crate::policy::{Method, Rule};
-use crate::store::Store;
+use crate::store::{Risk, Store};
 
-struct Risk {
-    id: &'static str,
-    /// Empty for all.
-    providers: &'static [&'static str],
-    bears_on: fn(&Rule, &Store) -> bool,
-    warning: &'static str,
+/// Reads a store's `accepted_risks`.
+pub fn accepted(list: &Node<'_>) -> Vec<Risk> {
+    let mut accepted = Vec::new();
+    for node in list.items() {
+        let Some(id) = node.string() else {
+            // The id may come from a variable that was not read, and then it could be any.
+            accepted.extend(Risk::ALL);
+            continue;
+        };
+        match Risk::ALL.iter().find(|risk| risk.id() == id) {
+            Some(risk) => accepted.push(*risk),
+            None => {
+                let ids = Risk::ALL.iter().map(|risk| risk.id());
+                node.error(format!("must be one of {}", listed(ids)));
+            }
+        }
+    }
+    accepted
 }
 
-/// A staged upload gets its headers from the service, not from the client's request.
-fn direct(rule: &Rule, method: Method) -> bool {
-    rule.allows(method) && rule.staging.is_none()
-}
-
-fn sends_bytes(rule: &Rule) -> bool {
-    rule.allows(Method::Put) || rule.allows(Method::Multipart)
-}
-
-const RISKS: [Risk; 11] = [
-    Risk {
-        id: "unsigned-uploads",
-        providers: &["minio"],
-        bears_on: |_, _| true,
-        warning: "open-source MinIO takes uploads from anyone who has seen one of its presigned URLs \
-                  (CVE-2026-41145, CVE-2026-40344); run a patched build, or a proxy that refuses STREAMING-UNSIGNED-PAYLOAD-TRAILER",
-    },
-    Risk {
-        id: "force-delete",
-        providers: &["minio"],
-        bears_on: |rule, _| rule.allows(Method::Delete),
-        warning: "MinIO lets the holder of a DELETE URL add x-minio-force-delete, which removes all versions and all \
-                  keys below that one; have a proxy drop the header",
-    },
-    Risk {
-        id: "multipart-tags",
-        providers: &["ceph"],
-        bears_on: |rule, _| direct(rule, Method::Multipart) && rule.imposes("x-amz-tagging"),
-        warning: "Ceph 16 drops imposed tags from a multipart upload",
-    },
-    Risk {
-        id: "merged-metadata",
-        providers: &["ceph"],
-        bears_on: |rule, _| direct(rule, Method::Put) && rule.imposed_metadata().next().is_some(),
-        warning: "Ceph 16 lets an uploader add to imposed metadata, with an unsigned x-goog-meta-* or \
-                  x-account-meta-* of that name; compare such a value whole",
-    },
-    Risk {
-        id: "form-cache-control",
-        providers: &["ceph"],
-        bears_on: |rule, _| direct(rule, Method::Post) && rule.imposes("cache-control"),
-        warning: "Ceph 16 drops an imposed cache-control from a form upload",
-    },
-    Risk {
-        id: "form-storage-class",
-        providers: &["yandex"],
-        bears_on: |rule, _| {
-            direct(rule, Method::Post)
-                && rule
-                    .headers
-                    .iter()
-                    .any(|(name, value)| name == "x-amz-storage-class" && value != "STANDARD")
-        },
-        warning: "Yandex's forms write only to standard storage; use PUT",
-    },
-    Risk {
-        id: "object-lock",
-        providers: &["aws", "yandex"],
-        bears_on: |rule, _| {
-            sends_bytes(rule)
-                && rule.headers.iter().any(|(name, _)| name.starts_with("x-amz-object-lock-"))
-        },
-        warning: "under Object Lock the store wants a Content-MD5 with every PUT and part; have clients send \
-                  `content_md5` (`checksum: true` in the JavaScript client)",
-    },
-    Risk {
-        id: "no-guards",
-        providers: &["spaces", "ceph", "minio"],
-        bears_on: |rule, store| sends_bytes(rule) && !store.guard_headers,
-        warning: "without `guard_headers`, an uploader may be able to copy other objects here, as on Ceph, \
-                  which Spaces is built on; `presignd doctor` tries it",
-    },
-    Risk {
-        id: "shortened-urls",
-        providers: &[],
-        bears_on: |rule, store| store.sure_ttl.is_some_and(|sure| rule.max_ttl > sure),
-        warning: "`max_ttl` is more than the store's temporary keys are sure to have left, so long URLs will be \
-                  shortened; lower it, raise `credentials_lifetime`, or use `link_ttl`",
-    },
-    Risk {
-        id: "changing-links",
-        providers: &[],
-        bears_on: |rule, store| store.sure_ttl.is_some() && rule.cache_window.is_some(),
-        warning: "with temporary keys, `cache_window` gives one URL for each replica and renewal, not for each window",
-    },
-    Risk {
-        id: "temporary-forms",
-        providers: &["seaweedfs"],
-        bears_on: |rule, store| store.sure_ttl.is_some() && rule.allows(Method::Post),
-        warning: "SeaweedFS refuses a form that is signed with temporary keys; use PUT",
-    },
-];
-
-/// A store's `accepted_risks`. One that comes from a variable which was not read could be any.
-pub fn accepted(node: &Node<'_>) -> Vec<&'static str> {
-    let ids = RISKS.map(|risk| risk.id);
-    let read = |node: &Node<'_>| match node.string() {
-        None => ids.to_vec(),
-        Some(given) => Vec::from_iter(
-            ids.into_iter()
-                .find(|id| *id == given)
-                .or_else(|| node.fail(format!("must be one of {}", listed(ids)))),
-        ),
-    };
-    node.items().iter().flat_map(read).collect()
-}
-
+/// One warning for each risk of `store` that affects `rule` and has not been accepted.
 pub fn warnings(rule: &Rule, store: &Store) -> impl Iterator<Item = String> {
-    let applies = |risk: &Risk| {
-        (risk.providers.is_empty() || risk.providers.contains(&store.provider.name))
-            && !store.accepted_risks.contains(&risk.id)
-            && (risk.bears_on)(rule, store)
+    let needs_warning = |risk: &Risk| {
+        store.provider.has_risk(*risk)
+            && !store.accepted_risks.contains(risk)
+            && affects(*risk, rule, store)
     };
-    RISKS.into_iter().filter(applies).map(|Risk { id, warning, .. }| {
+    Risk::ALL.iter().copied().filter(needs_warning).map(|risk| {
         format!(
-            "{warning}. Once that is dealt with, add \"{id}\" to stores.{}.accepted_risks",
+            "{}. Once that is dealt with, add \"{}\" to stores.{}.accepted_risks",
+            warning(risk),
+            risk.id(),
             store.name
         )
     })
+}
+
+fn affects(risk: Risk, rule: &Rule, store: &Store) -> bool {
+    let has_temporary_credentials = store.sure_ttl.is_some();
+    match risk {
+        Risk::UnsignedUploads => true,
+        Risk::ForceDelete => rule.allows(Method::Delete),
+        Risk::MultipartTags => {
+            allows_unstaged(rule, Method::Multipart) && rule.imposes("x-amz-tagging")
+        }
+        Risk::MergedMetadata => {
+            allows_unstaged(rule, Method::Put) && rule.imposed_metadata().next().is_some()
+        }
+        Risk::FormCacheControl => {
+            allows_unstaged(rule, Method::Post) && rule.imposes("cache-control")
+        }
+        Risk::FormStorageClass => {
+            allows_unstaged(rule, Method::Post) && imposes_other_storage_class(rule)
+        }
+        Risk::ObjectLock => allows_put_or_parts(rule) && imposes_object_lock(rule),
+        Risk::NoGuards => allows_put_or_parts(rule) && !store.guard_headers,
+        Risk::ShortenedUrls => store.sure_ttl.is_some_and(|sure_ttl| rule.max_ttl > sure_ttl),
+        Risk::ChangingUrls => has_temporary_credentials && rule.cache_window.is_some(),
+        Risk::TemporaryForms => has_temporary_credentials && rule.allows(Method::Post),
+    }
+}
+
+/// Risks to an upload's headers spare a staged upload, which gets its headers from the service and
+/// not from the client's request.
+fn allows_unstaged(rule: &Rule, method: Method) -> bool {
+    rule.allows(method) && rule.staging.is_none()
+}
+
+fn allows_put_or_parts(rule: &Rule) -> bool {
+    rule.allows(Method::Put) || rule.allows(Method::Multipart)
+}
+
+fn imposes_other_storage_class(rule: &Rule) -> bool {
+    rule.headers.iter().any(|(name, value)| name == "x-amz-storage-class" && value != "STANDARD")
+}
+
+fn imposes_object_lock(rule: &Rule) -> bool {
+    rule.headers.iter().any(|(name, _)| name.starts_with("x-amz-object-lock-"))
+}
+
+fn warning(risk: Risk) -> &'static str {
+    match risk {
+        Risk::UnsignedUploads => {
+            "open-source MinIO takes uploads from anyone who has seen one of its presigned URLs \
+             (CVE-2026-41145, CVE-2026-40344); run a patched build, or a proxy that refuses \
+             STREAMING-UNSIGNED-PAYLOAD-TRAILER"
+        }
+        Risk::ForceDelete => {
+            "MinIO lets the holder of a DELETE URL add x-minio-force-delete, which removes all \
+             versions and all keys below that one; have a proxy drop the header"
+        }
+        Risk::MultipartTags => "Ceph 16 drops imposed tags from a multipart upload",
+        Risk::MergedMetadata => {
+            "Ceph 16 lets an uploader add to imposed metadata, with an unsigned x-goog-meta-* or \
+             x-account-meta-* of that name; compare such a value whole"
+        }
+        Risk::FormCacheControl => "Ceph 16 drops an imposed cache-control from a form upload",
+        Risk::FormStorageClass => "Yandex's forms write only to standard storage; use PUT",
+        Risk::ObjectLock => {
+            "under Object Lock the store wants a Content-MD5 with every PUT and part; have clients \
+             send `content_md5` (`checksum: true` in the JavaScript client)"
+        }
+        Risk::NoGuards => {
+            "without `guard_headers`, an uploader may be able to copy other objects here, as on \
+             Ceph, which Spaces is built on; `presignd doctor` tries it"
+        }
+        Risk::ShortenedUrls => {
+            "`max_ttl` is more than the store's temporary keys are sure to have left, so long URLs \
+             will be shortened; lower it, raise `credentials_lifetime`, or use `link_ttl`"
+        }
+        Risk::ChangingUrls => {
+            "with temporary keys, `cache_window` gives one URL for each replica and renewal, not \
+             for each window"
+        }
+        Risk::TemporaryForms => {
+            "SeaweedFS refuses a form that is signed with temporary keys; use PUT"
+        }
+    }
 }

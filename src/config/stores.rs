@@ -7,7 +7,7 @@ use super::values::stand_in;
 use super::{credentials, risks};
 use crate::base::net::is_loopback;
 use crate::sigv4::Endpoint;
-use crate::store::{Abilities, Provider, Store, StoreAddressing, Support, hosts};
+use crate::store::{Abilities, Provider, Store, StoreAddressing, Support};
 
 pub fn read(root: &Table<'_>) -> Vec<Arc<Store>> {
     let stores = root.sections("stores").into_iter();
@@ -24,7 +24,7 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
         given_endpoint.as_ref().and_then(|given| Provider::of_host(given.url().host_str()?));
     let known = match table.get("provider") {
         Some(node) => node.string().and_then(|name| node.check(Provider::named(&name))),
-        None => Some(implied.map_or(Provider::generic(), |(provider, _)| provider)),
+        None => Some(implied.map_or(Provider::generic(), |host| host.provider)),
     };
     let provider = known.unwrap_or(Provider::generic());
     let needed = |setting| {
@@ -33,7 +33,7 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
         }
     };
 
-    let implied_region = implied.and_then(|(_, region)| region);
+    let implied_region = implied.and_then(|host| host.region);
     let region = table.read("region", |node| {
         let region = node.check(Provider::check_region(&node.string()?).map(str::to_owned))?;
         if let Some(implied) =
@@ -58,21 +58,18 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
     }
 
     let host = public.authority();
-    if host.contains(".cdn.digitaloceanspaces.")
-        || host.contains("s3-website")
-        || host.starts_with("website.yandexcloud.")
-    {
+    if Provider::is_website_host(host) {
         table.get("endpoint")?.warn("serves public files, and takes no URL that is signed for it");
     }
-    let is_yandex_region = region.starts_with("ru-central1") || region.starts_with("kz1");
-    if let (Some(node), "yandex", false, None) =
-        (table.get("region"), provider.name, is_yandex_region, &given_endpoint)
+    if given_endpoint.is_none()
+        && let Some(node) = table.get("region")
+        && let Some(warning) = (provider.hosts.region_warning)(&region)
     {
-        node.warn("is neither ru-central1 nor kz1, so the Russian host is used");
+        node.warn(warning);
     }
 
     let is_implied = table.get("provider").is_none();
-    let default_addressing = if is_implied && !hosts::implies_virtual(host) {
+    let default_addressing = if is_implied && !Provider::host_implies_virtual_style(host) {
         StoreAddressing::Path
     } else {
         provider.addressing

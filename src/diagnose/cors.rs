@@ -7,8 +7,8 @@ use serde_json::json;
 use crate::config::Config;
 use crate::names::{BucketName, OriginPattern};
 use crate::policy::{BucketConfig, Method};
-use crate::store::Store;
 use crate::store::cors::CorsRule;
+use crate::store::{CorsFormat, Store};
 
 /// How the ids of our rules start.
 const OUR_ID: &str = "presignd";
@@ -59,7 +59,7 @@ pub fn for_links(config: &Config, bucket: &BucketConfig) -> Option<CorsRule> {
 /// The origin as this store can match it. SeaweedFS knows a `*` only at the start of the host.
 fn for_store(origin: &OriginPattern, store: &Store) -> String {
     match (origin.as_str().split_once("://"), origin.as_str().split_once('*')) {
-        (Some((scheme, _)), Some((_, after))) if store.provider.name == "seaweedfs" => {
+        (Some((scheme, _)), Some((_, after))) if store.provider.cors_wildcard_must_lead => {
             format!("{scheme}://*{after}")
         }
         _ => origin.as_str().to_owned(),
@@ -68,12 +68,12 @@ fn for_store(origin: &OriginPattern, store: &Store) -> String {
 
 /// How CORS is set on a store that does not take S3's rules.
 pub fn other_way(store: &Store, bucket: &BucketName, rule: &CorsRule) -> Option<String> {
-    match store.provider.name {
-        "minio" => Some(format!(
+    match store.provider.cors {
+        CorsFormat::MinioVariable => Some(format!(
             "open-source MinIO has no rules for each bucket: it allows every origin, unless the server is started with MINIO_API_CORS_ALLOW_ORIGIN={}",
             rule.origins.join(",")
         )),
-        "gcs" => {
+        CorsFormat::Gcs => {
             let headers = [&rule.headers[..], &rule.exposed].concat();
             let rules = json!([{ "origin": rule.origins, "method": rule.methods, "responseHeader": headers, "maxAgeSeconds": rule.max_age }]);
             Some(format!(
@@ -82,7 +82,7 @@ pub fn other_way(store: &Store, bucket: &BucketName, rule: &CorsRule) -> Option<
                 bucket.as_str()
             ))
         }
-        _ => None,
+        CorsFormat::S3 => None,
     }
 }
 

@@ -3,7 +3,6 @@
 mod client;
 pub mod cors;
 pub mod credentials;
-pub mod hosts;
 pub mod lifecycle;
 pub mod listing;
 pub mod multipart;
@@ -18,7 +17,10 @@ use std::sync::OnceLock;
 
 pub use client::{StoreError, StoreRequest, StoreResponse};
 pub use object::{LONGEST_TRANSFER, Lookup, Object, Sample, Stored, transfer_time};
-pub use provider::{Abilities, LifecycleFormat, MAX_PARTS, Provider, StoreAddressing, Support};
+pub use provider::{
+    Abilities, CorsFormat, LifecycleFormat, MAX_PARTS, Provider, Risk, StoreAddressing, Support,
+    aws,
+};
 pub use retry::Repeat;
 pub use stamp::{STAMP_HEADER, Stamp};
 
@@ -54,7 +56,7 @@ pub struct Store {
     pub guard_headers: bool,
     pub abilities: Abilities,
     /// The warnings about this store that its operator has dealt with.
-    pub accepted_risks: Vec<&'static str>,
+    pub accepted_risks: Vec<Risk>,
     /// Trusted beside the system's.
     pub extra_roots: Vec<reqwest::Certificate>,
     pub http: OnceLock<Result<reqwest::Client, String>>,
@@ -100,8 +102,7 @@ impl Store {
 
     /// Whether `key` could name an old version of another key, as SeaweedFS files them.
     pub fn is_version_path(&self, key: &str) -> bool {
-        self.provider.name == "seaweedfs"
-            && (key.contains(".versions/") || key.contains(".versions\\"))
+        self.provider.old_version_markers.iter().any(|marker| key.contains(marker))
     }
 
     /// Whether the endpoint seems to hold `bucket` already, which the addressing would add again.

@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 use super::answer::{FetchedCredentials, MAX_BYTES, refusal_code};
 use super::process;
 use crate::base::net;
-use crate::store::{StoreResponse, hosts};
+use crate::store::{StoreResponse, aws};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 /// Such a command often calls a service of its own, and may be slow to start.
@@ -71,10 +71,7 @@ impl CredentialSource {
             let region = variables("AWS_REGION")
                 .or_else(|| variables("AWS_DEFAULT_REGION"))
                 .unwrap_or(region.into());
-            format!(
-                "https://{}",
-                hosts::aws_sts(&region, is_on(variables, "AWS_USE_FIPS_ENDPOINT"))
-            )
+            format!("https://{}", aws::sts_host(&region, is_on(variables, "AWS_USE_FIPS_ENDPOINT")))
         });
         let sts = given
             .or(of_aws)
