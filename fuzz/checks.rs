@@ -204,7 +204,7 @@ pub fn origins(text: &str) {
         };
         assert!(cookie.split(';').any(is_pair));
     }
-    if let Some((_, Some(region))) = crate::store::hosts::identify(origin) {
+    if let Some(region) = crate::store::Provider::of_host(origin).and_then(|host| host.region) {
         assert!(!region.is_empty() && !region.contains(['.', ':']));
     }
 }

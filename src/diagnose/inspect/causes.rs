@@ -7,7 +7,7 @@ use crate::base::text::{listed, quoted};
 use crate::names::BucketName;
 use crate::sigv4::canonical::{Canonical, UNSIGNED_PAYLOAD, encoded};
 use crate::sigv4::{Addressing, Endpoint, Signer};
-use crate::store::hosts;
+use crate::store::Provider;
 
 const EMPTY_BODY_HASH: &str = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 
@@ -190,14 +190,7 @@ impl Search<'_> {
                 [port, "", ":80", ":443", ":9000", ":8333", ":7480", ":3900", ":4566", ":8080"];
             hosts.extend(ports.map(|port| (format!("{name}{port}"), self.sent.path.clone())));
         }
-        let presets = [
-            "s3.amazonaws.com".to_owned(),
-            hosts::aws(region, Default::default()).1,
-            format!("hb.{region}.vkcloud-storage.ru"),
-            "hb.bizmrg.com".to_owned(),
-            "storage.yandexcloud.net".to_owned(),
-            "storage.yandexcloud.kz".to_owned(),
-        ];
+        let presets = Provider::often_confused_hosts(region);
         let own = self.url.host.strip_prefix(&format!("{bucket}.")).unwrap_or(&self.url.host);
         let presets = presets
             .iter()

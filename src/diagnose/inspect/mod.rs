@@ -177,11 +177,10 @@ fn time_and_place_faults(url: &PresignedUrl, store: Option<&Store>, now: u64) ->
     let by_host = Provider::of_host(&url.host);
     let provider = store
         .map(|store| store.provider)
-        .or(by_host.map(|(provider, _)| provider))
+        .or(by_host.map(|host| host.provider))
         .unwrap_or(Provider::generic());
     let longest = store.map_or(provider.abilities.max_ttl, |store| store.abilities.max_ttl);
-    let region =
-        by_host.and_then(|(_, region)| region).or(store.map(|store| store.region.as_str()));
+    let region = by_host.and_then(|host| host.region).or(store.map(|store| store.region.as_str()));
     let mut faults = Vec::new();
     if let Some(region) = region.filter(|region| *region != url.region) {
         faults.push(finding(
