@@ -185,11 +185,8 @@ impl CredentialSource {
                     &ask_instance(&net::client(url, roots)?, url).await?,
                 ),
                 Self::Process { command, folder } => {
-                    let (command, folder) = (command.clone(), folder.clone());
-                    let run = tokio::task::spawn_blocking(move || {
-                        process::output(&command, &folder, PROCESS_TIMEOUT)
-                    });
-                    FetchedCredentials::of_process(&run.await.map_err(|error| error.to_string())??)
+                    let output = process::output(command, folder, PROCESS_TIMEOUT).await?;
+                    FetchedCredentials::of_process(&output)
                 }
             }
         };
