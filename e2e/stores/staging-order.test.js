@@ -112,18 +112,21 @@ for (const target of targets) {
     }
   });
 
-  test(`${name}: a file that another writer put there after the upload's start stays`, async (t) => {
-    const { bucket, alice } = await serveThroughProxy(t, target);
+  test(`${name}: a file without a stamp is replaced, unless it arrives during the confirmation`, async (t) => {
+    const { bucket, alice, proxy } = await serveThroughProxy(t, target);
     const putDirectly = (Body) => store.s3.send(new PutObjectCommand({ Bucket: bucket, Key: key, Body }));
+    const first = await stage(alice, "PUT", { key }, image());
     await putDirectly("before");
-    assert.equal((await (await stage(alice, "PUT", { key }, image())).finish()).status, 200);
+    assert.equal((await first.finish()).status, 200);
 
-    const { finish } = await stage(alice, "PUT", { key }, image());
-    // Such a file has no stamp, and a store tells its time only to the second.
-    await sleep(4000);
-    await putDirectly("after");
-    assertProblem(await finish(), 404, "upload_not_found");
-    assert.equal(String(await store.read(bucket, key)), "after");
+    const second = await stage(alice, "PUT", { key }, image());
+    const held = holdCall(proxy, isCopy);
+    const answer = second.finish();
+    await held.reached();
+    await putDirectly("during");
+    held.release();
+    assertProblem(await answer, 404, "upload_not_found");
+    assert.equal(String(await store.read(bucket, key)), "during");
   });
 }
 

@@ -6,10 +6,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use md5::{Digest, Md5};
 use reqwest::Method;
 use serde::de::IgnoredAny;
-use time::format_description::well_known::Rfc2822;
 
 use super::{Repeat, STAMP_HEADER, Store, StoreError, StoreRequest, StoreResponse, xml};
-use crate::base::clock;
 use crate::base::units::{GIB, MIB};
 use crate::names::BucketName;
 use crate::sigv4::canonical::push_path;
@@ -42,8 +40,6 @@ pub struct Stored {
     pub stamp: Option<String>,
     /// Its version id, in a bucket that keeps versions.
     pub version: Option<String>,
-    /// The earliest that it can have been written, in Unix seconds by our own clock.
-    pub written_after: Option<u64>,
 }
 
 /// An object with its first bytes.
@@ -69,29 +65,22 @@ impl Lookup {
 }
 
 impl Stored {
-    /// `asked_at` is when the request for `reply` was sent, in Unix seconds.
-    fn new(reply: &StoreResponse, size: Option<u64>, asked_at: u64) -> Result<Self, StoreError> {
-        // The age comes from two of the store's own times, so it holds even if its clock is wrong.
-        // Both are rounded to a second.
-        let time = |header| clock::parse(reply.header(header)?, &Rfc2822);
-        let age = time("date").zip(time("last-modified")).map(|(now, then)| now.abs_diff(then));
+    fn new(reply: &StoreResponse, size: Option<u64>) -> Result<Self, StoreError> {
         Ok(Self {
             size: size.ok_or(StoreError::Malformed("an object's size"))?,
             etag: format!("\"{}\"", reply.header("etag").unwrap_or_default().trim_matches('"')),
             stamp: reply.header(STAMP_HEADER).map(Into::into),
             version: reply.header("x-amz-version-id").filter(|id| *id != "null").map(Into::into),
-            written_after: age.map(|age| asked_at.saturating_sub(age + 1)),
         })
     }
 }
 
 impl Object<'_> {
     pub async fn head(&self) -> Result<Lookup, StoreError> {
-        let asked_at = clock::now();
         match self.store.call(self.bucket, &StoreRequest::new(Method::HEAD, self.key)).await {
             Ok(reply) => {
                 let size = reply.header("content-length").and_then(|length| length.parse().ok());
-                Stored::new(&reply, size, asked_at).map(Lookup::Found)
+                Stored::new(&reply, size).map(Lookup::Found)
             }
             Err(error) if error.status() == Some(404) => Ok(Lookup::Missing),
             Err(error) if error.status() == Some(403) => Ok(Lookup::Hidden),
@@ -119,13 +108,12 @@ impl Object<'_> {
     }
 
     async fn sample_unless_empty(&self, bytes: u64) -> Result<Option<Sample>, StoreError> {
-        let asked_at = clock::now();
         let Some(mut reply) = self.read(bytes).await? else { return Ok(None) };
         let size = match reply.header("content-range") {
             Some(range) => range.rsplit('/').next().and_then(|total| total.parse().ok()),
             None => (reply.status == 200).then_some(reply.body.len() as u64),
         };
-        let object = Stored::new(&reply, size, asked_at)?;
+        let object = Stored::new(&reply, size)?;
         reply.body.truncate(bytes as usize);
         if reply.body.len() as u64 != object.size.min(bytes) {
             return Err(StoreError::Malformed("an object's first bytes"));

@@ -135,15 +135,16 @@ impl<O: Objects> Confirmation<'_, O> {
         }
     }
 
-    /// Whether another writer's `file` was started after this upload. A file without a stamp does not
-    /// say, so it counts as newer if it was written after this upload was started.
+    /// Whether another writer's `file` is known to be newer than this upload. A file without a stamp
+    /// does not say when it was started, so it counts as newer only if it arrived during the confirmation.
+    /// Its `Last-Modified` proves nothing, because Ceph also sets that when tags or an ACL change.
     fn is_newer(&self, file: &Stored, replaces: Option<&Identity>) -> bool {
-        if let Some(theirs) = file.stamp.as_deref().and_then(Stamp::parse) {
-            return theirs.started > self.stamp.started;
-        }
-        let has_just_arrived = replaces != Some(&Identity::of(file));
-        let started_second = self.stamp.started / 1_000_000;
-        has_just_arrived || file.written_after.is_some_and(|second| second > started_second)
+        let Some(theirs) = file.stamp.as_deref().and_then(Stamp::parse) else {
+            return replaces != Some(&Identity::of(file));
+        };
+        // An earlier release recorded only the second in which the upload was started.
+        let uncertainty = if self.is_from_earlier_release { 999_999 } else { 0 };
+        theirs.started > self.stamp.started.saturating_add(uncertainty)
     }
 
     /// The step **freeze**. Each try copies to a new key, because an earlier one that landed late would

@@ -111,7 +111,6 @@ impl Bucket {
             etag: etag(&file),
             stamp: file.stamp,
             version: self.kind.keeps_versions.then(|| version.to_string()),
-            written_after: Some(0),
         };
         Some(Sample { object, head: file.bytes.into_bytes() })
     }
