@@ -90,6 +90,13 @@ for (const target of targets) {
     }
   });
 
+  test(`${name}: a key that is also a folder's name is confirmed`, async (t) => {
+    const { bucket, alice } = await serve(t, store, { ...staged(), bucket: await createBucket(target) });
+    const files = { "users/alice/e/x": image(), "users/alice/e": image() };
+    for (const [key, content] of Object.entries(files)) assert.equal((await (await stage(alice, "PUT", { key }, content)).finish()).status, 200);
+    for (const [key, content] of Object.entries(files)) assert.deepEqual(await store.read(bucket, key), content);
+  });
+
   test(`${name}: the bytes that are checked are the stored ones, whatever encoding the uploader claims`, async (t) => {
     const { bucket, alice } = await serve(t, store, { ...staged(), bucket: await createBucket(target) });
     const content = gzipSync(image(5000));

@@ -49,8 +49,8 @@ struct Attempt {
     /// The frozen copy that this confirmation has made.
     own_frozen: Option<String>,
     saw_nothing_staged: bool,
-    /// The ETag of bytes whose copy failed its conditions while the final key could not be read.
-    refused_unseen: Option<String>,
+    /// The source's ETag for each copy that failed its conditions while the final key looked free.
+    refused_for_free_key: Vec<String>,
     retries: Retries,
     /// The failure of a copy that is not to be tried again.
     failure: Option<StoreError>,
@@ -181,23 +181,26 @@ impl<O: Objects> Confirmation<'_, O> {
         attempt: &mut Attempt,
     ) -> Result<bool, StoreError> {
         let etag = &source.object.etag;
-        let is_unseen = matches!(view.destination, Lookup::Hidden);
-        if is_unseen && attempt.refused_unseen.as_ref() == Some(etag) {
-            // The source has not changed, so the final key must hold a file that we cannot see.
-            return Err(UNREADABLE_FILE);
-        }
+        let refusals = attempt.refused_for_free_key.iter().filter(|tried| *tried == etag).count();
+        // The source has not changed since such a refusal, so the final key holds something unseen.
+        let on_destination = match &view.destination {
+            Lookup::Found(older) => Some(("if-match", older.etag.as_str())),
+            Lookup::Hidden if refusals >= 1 => return Err(UNREADABLE_FILE),
+            // SeaweedFS counts a folder of this name, even an empty one, though no object has the key.
+            Lookup::Missing if refusals >= 3 => None,
+            Lookup::Hidden | Lookup::Missing => Some(("if-none-match", "*")),
+        };
         let mut headers = self.headers.for_final_copy();
         if self.headers.features.copy_conditions {
             headers.push(("x-amz-copy-source-if-match", etag));
-            headers.push(match view.destination.found() {
-                Some(older) => ("if-match", &older.etag),
-                None => ("if-none-match", "*"),
-            });
+            headers.extend(on_destination);
         }
         let size = source.object.size;
         let copy = CopyRequest { from: source_key, to: self.final_key, size, headers };
         let Err(error) = self.objects.copy(copy).await else { return Ok(true) };
-        attempt.refused_unseen = (is_unseen && error.is_failed_condition()).then(|| etag.clone());
+        if error.is_failed_condition() && view.destination.found().is_none() {
+            attempt.refused_for_free_key.push(etag.clone());
+        }
         self.note_failure(error, attempt).await;
         Ok(false)
     }
