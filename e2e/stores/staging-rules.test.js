@@ -45,6 +45,16 @@ for (const [variant, names, handleOf] of [
     await alice.ok("/confirm", { upload: handleOf(put.grant.upload) });
     assert.equal(await isPublic(bucket), false);
   });
+
+  test(`${variant}: a rule that becomes private does not hand its uploads to one that is still public`, async (t) => {
+    const small = { ...STAGED, name: names[0], content_length_range: [0, 1000], headers: PUBLIC };
+    const large = { ...STAGED, name: names[1], headers: PUBLIC };
+    const { bucket, service, alice } = await serve(t, ceph, { rules: [small, large] });
+    const { grant } = await stage(alice, "PUT", { key }, image());
+    await reload(service, { store: ceph, bucket, rules: [{ ...small, headers: { "x-amz-acl": "private" } }, large] });
+    await alice.ok("/confirm", { upload: handleOf(grant.upload) });
+    assert.equal(await isPublic(bucket), false);
+  });
 }
 
 for (const method of ["PUT", "MULTIPART"]) {

@@ -11,8 +11,6 @@ pub struct FirstRule<'a> {
     pub method: Method,
     pub terms: Option<Terms>,
     pub content_types: &'a [String],
-    /// The headers that the rule imposed.
-    pub headers: Vec<&'a (String, String)>,
     /// The most bytes that the upload may have.
     pub largest_size: u64,
 }
@@ -21,6 +19,8 @@ pub struct FirstRule<'a> {
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Likeness {
     has_the_name: bool,
+    /// Headers are not compared. If they were, changing a rule's ACL would send its uploads to
+    /// another rule that still has the old one.
     equal_settings: usize,
     /// A rule without a `name` is called after its position, which a reload can change.
     has_the_position: bool,
@@ -33,7 +33,6 @@ impl FirstRule<'_> {
         let comparisons = [
             self.terms == Some(rule.terms(self.method)),
             types.eq(self.content_types.iter().cloned()),
-            rule.headers.iter().eq(self.headers.iter().copied()),
             rule.sizes(u64::MAX).contains(&self.largest_size),
             rule.staging.is_some(),
         ];

@@ -134,15 +134,11 @@ impl Upload {
     /// What is known of the rule that began a staged upload.
     pub fn first_rule(&self) -> Option<FirstRule<'_>> {
         let staging = self.staging()?;
-        let is_imposed = |header: &&(String, String)| {
-            header.0 != "content-type" && self.callers_entry(header).is_none()
-        };
         Some(FirstRule {
             name: self.rule.as_deref(),
             method: self.method(),
             terms: self.terms,
             content_types: &staging.content_types,
-            headers: staging.headers.iter().filter(is_imposed).collect(),
             largest_size: self.size,
         })
     }
