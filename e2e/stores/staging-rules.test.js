@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { createHash, createHmac } from "node:crypto";
 import { test } from "node:test";
 import { DeleteObjectCommand, GetObjectTaggingCommand, HeadObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
-import { ISSUER, UPLOAD_SECRET, assertProblem, ceph, config, send, sendOk } from "../support/index.js";
+import { ISSUER, UPLOAD_SECRET, assertProblem, ceph, config, s3Error, send, sendOk } from "../support/index.js";
 import { serve } from "./fixture.js";
-import { STAGED, createBucket, image, page, stage, staged, storedVersions, targets } from "./staged.js";
+import { STAGED, createBucket, image, isFinalCopy, page, serveThroughProxy, stage, staged, storedVersions, targets } from "./staged.js";
 
 const key = "users/alice/a.png";
 const PUBLIC = { "x-amz-acl": "public-read" };
@@ -69,6 +69,17 @@ for (const method of ["PUT", "MULTIPART"]) {
     assert.deepEqual([await isPublic(bucket), CacheControl, TagSet], [false, "max-age=2", [{ Key: "age", Value: "2" }]]);
   });
 }
+
+test("a confirmation that is repeated after a reload gets today's headers beside its tags", async (t) => {
+  const rule = (age) => staged({ headers: { "cache-control": `max-age=${age}`, "x-amz-tagging": `age=${age}` } });
+  const { bucket, service, alice, proxy } = await serveThroughProxy(t, { store: ceph }, rule(1));
+  const { finish } = await stage(alice, "PUT", { key }, image());
+  proxy.faults.put = (call) => (isFinalCopy(call) ? s3Error(400, "Injected") : call.forward());
+  assertProblem(await finish(), 502, "store_error");
+  await reload(service, { store: ceph, bucket, ...rule(2) });
+  assert.equal((await finish()).status, 200);
+  assert.equal((await ceph.s3.send(new HeadObjectCommand({ Bucket: bucket, Key: key }))).CacheControl, "max-age=2");
+});
 
 for (const target of targets) {
   const { store, name } = target;

@@ -14,6 +14,8 @@ pub struct Claim {
     pub frozen: String,
     /// What stood under the final key when the confirmation began.
     pub replaces: Option<Identity>,
+    /// A digest of the headers that the frozen copy was made with. Earlier releases did not record it.
+    pub headers: Option<String>,
 }
 
 /// An object's ETag and stamp, by which we recognise it later.

@@ -1,5 +1,7 @@
 //! Which of a file's headers go with each write on the way to its key.
 
+use sha2::{Digest, Sha256};
+
 use super::objects::{Features, Headers};
 use crate::store::STAMP_HEADER;
 
@@ -49,6 +51,15 @@ impl<'a> FileHeaders<'a> {
 
     pub(super) fn for_frozen_copy(&self) -> Headers<'a> {
         self.replacing(self.for_temporary_file())
+    }
+
+    /// Changes whenever a frozen copy would get other headers.
+    pub(super) fn digest(&self) -> String {
+        let mut headers = self.for_temporary_file();
+        headers.sort_unstable();
+        let lines: Vec<_> =
+            headers.iter().map(|(name, value)| format!("{name}:{value}\n")).collect();
+        hex::encode(&Sha256::digest(lines.concat())[..16])
     }
 
     pub(super) fn for_claim(&self) -> Headers<'a> {

@@ -33,7 +33,7 @@ enum UploadState<'v> {
     Superseded,
     KeyTaken,
     NothingStaged,
-    /// A claim names a frozen copy that is gone. It is left over from earlier bytes of this upload.
+    /// A claim names a frozen copy that is gone, or that has outdated headers.
     StaleClaim,
     /// The staged bytes must be frozen before they are published.
     Unfrozen(&'v Sample),
@@ -127,12 +127,21 @@ impl<O: Objects> Confirmation<'_, O> {
         let Some(staged) = &view.staged else { return UploadState::NothingStaged };
         match &view.claimed {
             Some(claimed) => match &claimed.frozen {
-                Some(frozen) => UploadState::Ready(&claimed.claim.frozen, frozen),
-                None => UploadState::StaleClaim,
+                Some(frozen) if !self.would_carry_old_headers(&claimed.claim) => {
+                    UploadState::Ready(&claimed.claim.frozen, frozen)
+                }
+                _ => UploadState::StaleClaim,
             },
             None if self.needs_frozen_copy() => UploadState::Unfrozen(staged),
             None => UploadState::Ready(self.staged_key, staged),
         }
+    }
+
+    /// A final copy that carries the frozen copy's tags carries its headers too, and a reload may have
+    /// changed those since it was made.
+    fn would_carry_old_headers(&self, claim: &Claim) -> bool {
+        self.headers.tags_for_source().is_some()
+            && claim.headers.as_ref().is_some_and(|digest| *digest != self.headers.digest())
     }
 
     /// Whether another writer's `file` is known to be newer than this upload. A file without a stamp
@@ -162,7 +171,11 @@ impl<O: Objects> Confirmation<'_, O> {
             self.note_failure(error, attempt).await;
             return Ok(());
         }
-        let claim = Claim { frozen, replaces: attempt.replaces.clone() };
+        let claim = Claim {
+            frozen,
+            replaces: attempt.replaces.clone(),
+            headers: Some(self.headers.digest()),
+        };
         let json = serde_json::to_vec(&claim).unwrap_or_default();
         let key = Claim::key(self.staged_key);
         match self.objects.write(&key, self.headers.for_claim(), &json).await {
