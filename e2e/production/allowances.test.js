@@ -43,8 +43,9 @@ function withoutOutage(services, round) {
 test("what was granted while Redis stalled still counts once it is back", async (t) => {
   const { proxy, service, other } = await start(t);
   const { token, put } = await newCaller();
+  await other.as(token).presign(put(500));
   proxy.onRequest = () => new Promise(() => {});
-  await service.as(token).presign(put(1000));
+  await service.as(token).presign(put(500));
   proxy.onRequest = () => {};
 
   const stranger = await newCaller();
@@ -53,8 +54,8 @@ test("what was granted while Redis stalled still counts once it is back", async 
     return service.logged("Redis is back; the rate limit is shared again").length > 0;
   });
   const answers = await withoutOutage([service, other], async () => [
-    await service.as(token).post("/presign", put(1000)),
-    await other.as(token).post("/presign", put(1000)),
+    await service.as(token).post("/presign", put(500)),
+    await other.as(token).post("/presign", put(500)),
   ]);
   for (const answer of answers) assertProblem(answer, 429, "quota_exceeded");
 });

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use prometheus_client::metrics::counter::Counter;
 
 use super::cost::Cost;
-use super::local::LocalCounts;
+use super::local::{LocalCounts, LocalReport};
 use super::redis::RedisCounts;
 use crate::base::problem::Problem;
 
@@ -41,8 +41,10 @@ impl Ledger {
     /// Each count is kept here as well. That way an outage of Redis hands out no fresh allowance,
     /// and Redis learns afterwards what this replica granted without it.
     async fn charge_in_redis(self, redis: Arc<RedisCounts>, costs: Vec<Cost>) -> Vec<Charged> {
-        let entries: Vec<_> = costs.iter().map(|cost| (*cost, self.local.spent(cost))).collect();
+        let entries: Vec<_> =
+            costs.iter().map(|cost| (*cost, self.local.take_report(cost))).collect();
         let Some(lacking) = redis.add(&entries, &self.redis_failures).await else {
+            entries.iter().for_each(|(cost, report)| self.local.return_report(cost, *report));
             return self.charge_locally(costs);
         };
         let charge = |(cost, lacking): (Cost, f64)| {
@@ -77,12 +79,17 @@ impl Charge {
 impl Drop for Charge {
     fn drop(&mut self) {
         let Some(refund) = self.refund else { return };
+        let Some(redis) = self.ledger.redis.take() else {
+            // A refund always fits.
+            let _ = self.ledger.local.add_if_it_fits(refund);
+            return;
+        };
         self.ledger.local.add(refund);
-        if let Some(redis) = self.ledger.redis.take()
-            && let Ok(runtime) = tokio::runtime::Handle::try_current()
-        {
+        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
             let failures = self.ledger.redis_failures.clone();
-            runtime.spawn(async move { redis.add(&[(refund, 0.0)], &failures).await });
+            runtime.spawn(async move {
+                redis.add(&[(refund, LocalReport::default())], &failures).await
+            });
         }
     }
 }

@@ -16,6 +16,8 @@ pub struct LocalCounts(Cache<[u8; 16], Arc<Mutex<Count>>>);
 
 struct Count {
     spent: f64,
+    /// The part of `spent` that was added without Redis, and that Redis has yet to learn of.
+    unshared: f64,
     as_of: Instant,
 }
 
@@ -25,46 +27,67 @@ impl Default for LocalCounts {
     }
 }
 
+/// What this replica knows about a count, and Redis may not.
+#[derive(Clone, Copy, Default)]
+pub(super) struct LocalReport {
+    /// The shared count is at least this, even if Redis has lost its data.
+    pub spent: f64,
+    /// This much was granted while Redis was away, and is to be added to the shared count.
+    pub unshared: f64,
+}
+
 impl Count {
     fn drain(&mut self, per_second: f64) {
         let now = Instant::now();
         let drained = (now - self.as_of).as_secs_f64() * per_second;
-        *self = Self { spent: (self.spent - drained).max(0.0), as_of: now };
+        self.spent = (self.spent - drained).max(0.0);
+        self.unshared = self.unshared.clamp(0.0, self.spent);
+        self.as_of = now;
     }
 }
 
 impl LocalCounts {
-    /// Fails with the number of units that are lacking, if the count would pass its limit.
+    /// Adds a cost without Redis. Fails with the number of units that are lacking, if the count would
+    /// pass its limit.
     pub(super) fn add_if_it_fits(&self, cost: Cost) -> Result<(), f64> {
-        self.with_count(&cost, |spent| {
-            let lacking = *spent + cost.units - cost.burst;
+        self.with_count(&cost, |count| {
+            let lacking = count.spent + cost.units - cost.burst;
             if cost.units > 0.0 && lacking > 0.0 {
                 return Err(lacking);
             }
-            *spent += cost.units;
+            count.spent = (count.spent + cost.units).max(0.0);
+            count.unshared += cost.units;
             Ok(())
         })
     }
 
-    /// Adds a refund, or a cost that Redis has accepted.
+    /// Adds a cost or a refund that goes to Redis as well.
     pub(super) fn add(&self, cost: Cost) {
-        self.with_count(&cost, |spent| *spent = (*spent + cost.units).max(0.0));
+        self.with_count(&cost, |count| count.spent = (count.spent + cost.units).max(0.0));
     }
 
-    /// The present value of the count that `cost` belongs to.
-    pub(super) fn spent(&self, cost: &Cost) -> f64 {
-        self.with_count(cost, |spent| *spent)
+    /// Reports on the count that `cost` belongs to. Each unshared unit is reported only once.
+    pub(super) fn take_report(&self, cost: &Cost) -> LocalReport {
+        self.with_count(cost, |count| LocalReport {
+            spent: count.spent,
+            unshared: std::mem::take(&mut count.unshared),
+        })
     }
 
-    fn with_count<T>(&self, cost: &Cost, work: impl FnOnce(&mut f64) -> T) -> T {
+    /// Undoes [`Self::take_report`], for a report that has not reached Redis.
+    pub(super) fn return_report(&self, cost: &Cost, report: LocalReport) {
+        self.with_count(cost, |count| count.unshared += report.unshared);
+    }
+
+    fn with_count<T>(&self, cost: &Cost, work: impl FnOnce(&mut Count) -> T) -> T {
         let fresh = || {
-            let count = Count { spent: 0.0, as_of: Instant::now() };
+            let count = Count { spent: 0.0, unshared: 0.0, as_of: Instant::now() };
             Ok::<_, Infallible>(Arc::new(Mutex::new(count)))
         };
         let Ok(count) = self.0.get_or_insert_with(&cost.account, fresh);
         let mut count = count.lock();
         count.drain(cost.per_second);
-        work(&mut count.spent)
+        work(&mut count)
     }
 }
 

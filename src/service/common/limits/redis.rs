@@ -9,6 +9,7 @@ use redis::{Client, RedisError, RedisResult, Script};
 use tokio::time::Instant;
 
 use super::cost::{Cost, Unit};
+use super::local::LocalReport;
 use crate::base::text::truncate;
 
 const TIMEOUT: Duration = Duration::from_millis(500);
@@ -17,16 +18,18 @@ const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// Adds costs to their counts, one after another, and returns how many units each one lacked.
 ///
 /// A key holds a count and its time. The time is the server's, so the replicas' clocks do not matter.
-/// Each key has four arguments: the three numbers of its [`Cost`], and the least that the count can be.
+/// Each key has five arguments: the three numbers of its [`Cost`], and the two of its [`LocalReport`].
 const ADD: &str = r"
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 local lacking = {}
 for index, key in ipairs(KEYS) do
-  local function argument(number) return tonumber(ARGV[4 * (index - 1) + number]) end
-  local units, per_second, burst, least = argument(1), argument(2), argument(3), argument(4)
+  local function argument(number) return tonumber(ARGV[5 * (index - 1) + number]) end
+  local units, per_second, burst = argument(1), argument(2), argument(3)
+  local spent_on_replica, unshared = argument(4), argument(5)
   local spent, as_of = string.match(redis.call('GET', key) or '0 0', '(%S+) (%S+)')
-  spent = math.max(spent - math.max(now - as_of, 0) * per_second, least)
+  spent = math.max(spent - math.max(now - as_of, 0) * per_second, 0)
+  spent = math.max(spent, math.min(spent + unshared, burst), spent_on_replica)
   if units > 0 and spent + units > burst then
     lacking[index] = tostring(spent + units - burst)
   else
@@ -57,8 +60,12 @@ impl RedisCounts {
     }
 
     /// Adds each cost that fits, and gives how many units each one lacked, or `None` while Redis is
-    /// down. Beside each cost stands what this replica has counted, to which a lower count is raised.
-    pub(super) async fn add(&self, costs: &[(Cost, f64)], failures: &Counter) -> Option<Vec<f64>> {
+    /// down. Each count is first corrected by this replica's report on it.
+    pub(super) async fn add(
+        &self,
+        costs: &[(Cost, LocalReport)],
+        failures: &Counter,
+    ) -> Option<Vec<f64>> {
         match &mut *self.next_try.lock() {
             Some(next) if Instant::now() < *next => return None,
             Some(next) => *next = Instant::now() + RETRY_AFTER,
@@ -86,12 +93,13 @@ impl RedisCounts {
     }
 
     /// Runs the script. Redis closes idle connections, which is not an outage, so a new connection is tried at once.
-    async fn run(&self, costs: &[(Cost, f64)]) -> RedisResult<Vec<f64>> {
+    async fn run(&self, costs: &[(Cost, LocalReport)]) -> RedisResult<Vec<f64>> {
         let mut invocation = self.script.prepare_invoke();
-        for (cost, least) in costs {
+        for (cost, report) in costs {
             let unit = if cost.unit == Unit::Urls { "urls" } else { "bytes" };
             invocation.key(format!("presignd:rate:{unit}:{}", hex::encode(cost.account)));
-            invocation.arg(cost.units).arg(cost.per_second).arg(cost.burst).arg(least);
+            invocation.arg(cost.units).arg(cost.per_second).arg(cost.burst);
+            invocation.arg(report.spent).arg(report.unshared);
         }
         let mut connection = self.connect(None).await?;
         match invocation.invoke_async(&mut (*connection).clone()).await {
