@@ -75,7 +75,11 @@ impl Content {
         if self.could_be(&essence, expected) {
             return Ok(());
         }
-        if nature.is_text() && expected.shape.is_never_text() {
+        // A misnamed document in a text format, such as RTF or HTML, can still pass as what it is.
+        let is_document = nature != Nature::Script
+            && self.detected_type() != Some("text/plain")
+            && Medium::of(&essence).is_none();
+        if nature.is_text() && expected.shape.is_never_text() && !is_document {
             return refuse(None);
         }
         if allowed.is_empty() || allowed.iter().any(|pattern| self.is_covered_by(pattern)) {

@@ -106,9 +106,14 @@ fn of_text(text: &str, format: FileFormat, head: &[u8]) -> Findings {
         is_markup_or_code: format == FileFormat::MsDosBatch
             || markup::starts_with_bracket(text)
             || markup::has_code(text)
-            || markup::has_element(text),
+            || (markup::has_element(text) && !is_playlist(text)),
         ..Findings::new(Nature::Text, Some(format.media_type()))
     }
+}
+
+/// The titles in an M3U or PLS playlist can hold anything that looks like a tag, as in "Song <Audio>".
+fn is_playlist(text: &str) -> bool {
+    text.starts_with("#extm3u") || text.starts_with("[playlist]")
 }
 
 /// The format of a file that reads as text, if ordinary text cannot have its signature by chance.

@@ -400,3 +400,18 @@ fn a_message_says_what_was_sent_and_what_was_found() {
     assert_eq!(message(UNKNOWN), format!("{start} no known format"));
     assert_eq!(message(b"hi <img>"), format!("{start} text/plain and contain markup or a script"));
 }
+
+#[test]
+fn a_playlists_titles_may_look_like_tags_but_may_not_run_code() {
+    assert_fits(b"#EXTM3U\n#EXTINF:1,Song <Audio>\na.mp3\n", "audio/x-mpegurl");
+    assert_fits(b"[playlist]\nTitle1=<b>News</b>\n", "audio/x-scpls");
+    assert_refused(b"#EXTM3U\n<img src=x onerror=alert(1)>", "audio/x-mpegurl", &["audio/*"]);
+}
+
+#[test]
+fn a_misnamed_text_document_passes_if_the_rule_allows_what_it_is() {
+    assert_passes(b"{\\rtf1\\ansi Hello}", DOCX, &["*/*"]);
+    assert_refused(b"{\\rtf1\\ansi Hello}", DOCX, &[DOCX]);
+    assert_passes(b"<html><table>", DOCX, &[DOCX, "text/html"]);
+    assert_refused(b"<html><table>", DOCX, &["*/*"]);
+}
