@@ -51,6 +51,7 @@ pub fn keys(text: &str) {
             b,
             Some(&prefix),
         );
+        let found = Vec::from_iter(found);
         assert!(found.len() == all.len().min(2) && found.iter().all(|made| all.contains(made)));
     }
     if let Some(name) = Filename::new(key) {

@@ -33,10 +33,7 @@ pub fn read(table: &Table<'_>, index: usize, store: Option<&Store>, context: &Co
             .or_else(|| node.fail("must be like \"image/png\" or \"image/*\""))
     };
     let rule = Rule {
-        name: table
-            .read("name", Node::filled)
-            .unwrap_or_else(|| format!("rule-{}", index + 1))
-            .into(),
+        name: table.read("name", Node::filled).unwrap_or_else(|| format!("rule-{}", index + 1)),
         is_named: table.get("name").is_some(),
         line: table.node.line().unwrap_or_default(),
         issuers: issuers(table, context),

@@ -1,23 +1,28 @@
-//! One rule tried on one request. Decisions and explanations both come from here.
+//! Testing one request against one rule. Decisions and explanations both come from here.
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::ops::RangeInclusive;
 
 use super::bucket::BucketConfig;
+use super::candidates::Candidates;
+use super::key_generation::KeyGenerator;
 use super::request::{AccessRequest, Target};
 use super::rule::Rule;
 use super::template::{NewName, Template};
-use crate::auth::{Caller, ClaimName, Selection};
+use crate::auth::{Caller, Selection};
 use crate::base::problem::{Code, Problem};
 use crate::names::{FORM_VARIABLE, Metadata, Method, ObjectKey};
 
-/// In the order tried. The later a rule fails, the closer it came.
+/// The checks that a rule makes, in their order. The later a rule fails, the closer it came to allowing
+/// the request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Check {
     Issuer,
     When,
     Method,
     Prefix,
+    /// Whether a grant in the caller's token covers the request.
     Grant,
     Options,
     ContentType,
@@ -39,13 +44,15 @@ impl Check {
     ];
 }
 
+/// One rule, applied to one caller's request.
 pub struct Evaluation<'a> {
     pub bucket: &'a BucketConfig,
     pub rule: &'a Rule,
     pub caller: &'a Caller,
     pub request: &'a AccessRequest<'a>,
-    new_keys: OnceCell<Vec<String>>,
-    granted_keys: OnceCell<Vec<String>>,
+    /// Generating keys is costly, and several checks need the result, so these two keep it.
+    new_keys: OnceCell<Candidates>,
+    granted_new_keys: OnceCell<Candidates>,
 }
 
 impl<'a> Evaluation<'a> {
@@ -61,7 +68,7 @@ impl<'a> Evaluation<'a> {
             caller,
             request,
             new_keys: OnceCell::new(),
-            granted_keys: OnceCell::new(),
+            granted_new_keys: OnceCell::new(),
         }
     }
 
@@ -69,230 +76,169 @@ impl<'a> Evaluation<'a> {
         Check::ALL.into_iter().all(|check| self.passes(check))
     }
 
-    /// Of the checks on the request, for a rule that is known to be for the caller.
+    /// The first check on the request that fails. `Issuer` and `When` are skipped, because they are about
+    /// the caller, and the authorizer has made them already.
     pub fn first_failure(&self) -> Option<Check> {
-        Check::ALL
-            .into_iter()
-            .skip_while(|check| *check < Check::Method)
-            .find(|check| !self.passes(*check))
+        Check::ALL.into_iter().find(|check| *check >= Check::Method && !self.passes(*check))
     }
 
     pub fn passes(&self, check: Check) -> bool {
-        let Self { rule, caller, request, .. } = *self;
+        let Rule {
+            // A new setting goes under the check that enforces it.
+            // `Issuer`, `When` and `Method`:
+            issuers: _,
+            when: _,
+            methods: _,
+            // `Prefix`:
+            prefixes: _,
+            key_template: _,
+            staging: _,
+            // `Grant`:
+            grants_claim: _,
+            // `Options`:
+            headers: _,
+            inline: _,
+            versions: _,
+            link_ttl: _,
+            // `ContentType`:
+            content_types: _,
+            // `Size`:
+            content_length: _,
+            upload_bytes_per_day: _,
+            // `Ttl`:
+            max_ttl: _,
+            cache_window: _,
+            // These refuse no request. They shape what is signed, or serve messages and lints.
+            default_ttl: _,
+            overwrite: _,
+            name: _,
+            is_named: _,
+            line: _,
+            shared_subjects: _,
+        } = self.rule;
         match check {
-            Check::Issuer => rule.has_issuer_of(caller),
-            Check::When => rule.when_holds_for(caller),
-            Check::Method => rule.allows(request.method),
-            Check::Prefix if self.reaches_staging() => false,
-            Check::Prefix => match &request.target {
-                Target::Key(key) => self.covers(key.as_str()),
-                // Only a rule that could have made the key may go on with its upload.
-                Target::MadeKey { key, filename, uuid } => {
-                    let (key, name) = (key.as_str(), NewName { uuid, filename });
-                    let makes = |template: &Template| template.makes(caller.claims(), name, key);
-                    self.covers(key) && rule.key_template.as_ref().is_none_or(makes)
-                }
-                Target::Listing(prefix) => self.covers(prefix.as_str()),
-                Target::NewKey { .. } => !self.new_keys().is_empty(),
-                Target::Bucket => true,
-            },
-            Check::Grant => match request.target {
-                Target::NewKey { .. } => !self.granted_keys().is_empty(),
-                _ => self.granted(request.method).is_some(),
-            },
+            Check::Issuer => self.rule.has_issuer_of(self.caller),
+            Check::When => self.rule.when_holds_for(self.caller),
+            Check::Method => self.rule.allows(self.request.method),
+            Check::Prefix => !self.reaches_staging() && self.is_inside_prefixes(),
+            Check::Grant => self.is_granted(),
             Check::Options => self.forbidden_option().is_none(),
-            Check::ContentType if !request.method.is_upload() => {
-                request.content_type.is_none_or(|served_as| !served_as.can_run())
-            }
-            Check::ContentType => {
-                rule.content_types.is_empty()
-                    || rule.content_type(request).is_some_and(|given| rule.lists_type(&given))
-            }
-            Check::Size => match request.content_length {
-                Some(length) => self.sizes().contains(&length),
-                // A form carries the range itself; a PUT can only be held to one exact length.
-                None if request.method == Method::Post => !self.sizes().is_empty(),
-                None if request.method == Method::Put => {
-                    rule.content_length.is_none()
-                        && rule.upload_bytes_per_day.is_none()
-                        && self.granted_size() == u64::MAX
-                }
-                None => true,
-            },
-            Check::Ttl => request.expires_in.is_none_or(|ttl| ttl <= self.max_ttl()),
+            Check::ContentType => self.is_type_allowed(),
+            Check::Size => self.is_size_allowed(),
+            Check::Ttl => self.request.expires_in.is_none_or(|ttl| ttl <= self.max_ttl()),
         }
     }
 
-    /// A bound on the work of this trial. One unit is about one comparison of two short texts.
-    pub fn cost(&self) -> usize {
-        let Self { rule, caller, request, .. } = *self;
-        if !rule.allows(request.method) {
-            return 1;
-        }
-        let look_up = |claim: &ClaimName| {
-            4 + 2 * (caller.claims().segments(claim).len() + 1).ilog2() as usize
-        };
-        let reading = |template: &Template| {
-            1 + template.source().len() / 64 + template.claims().map(look_up).sum::<usize>()
-        };
-        let with_prefix = |prefix: &Template| match (&request.target, &rule.key_template) {
-            (Target::NewKey { .. }, Some(template)) => {
-                // Where the prefix has other claims than the template, their values are compared.
-                let compared = prefix.claims().next().is_some()
-                    && !template.source().starts_with(prefix.source());
-                let values = template.claims().map(|claim| caller.claims().segments(claim).len());
-                32 + 4 * (reading(prefix) + reading(template))
-                    + if compared { 32 * values.sum::<usize>() } else { 0 }
-            }
-            (Target::NewKey { .. }, None) => 32 + 4 * reading(prefix),
-            _ => reading(prefix),
-        };
-        let prefixes = rule.prefixes.iter().map(with_prefix).sum::<usize>();
-        let of_grants = match (self.grants(request.method), &request.target) {
-            (None, _) => 0,
-            (Some(grants), Target::NewKey { prefix, .. }) => {
-                let start = prefix.unwrap_or_default().as_str();
-                (1 + grants.under(start).len()) * (prefixes + 64 + start.len())
-            }
-            (Some(_), Target::Key(key) | Target::MadeKey { key, .. }) => 32 + key.as_str().len(),
-            (Some(_), Target::Listing(prefix)) => 32 + prefix.as_str().len(),
-            (Some(_), Target::Bucket) => 32,
-        };
-        let types = rule.content_types.len() * (1 + request.inferred_types.len());
-        1 + prefixes + of_grants + types + 8 * rule.headers.len()
-    }
-
+    /// Whether the request would touch or show what waits under a staging prefix.
     pub fn reaches_staging(&self) -> bool {
         let areas = &self.bucket.staging;
         match &self.request.target {
-            Target::Key(key) | Target::MadeKey { key, .. } => areas.hold(key.as_str()),
-            Target::Listing(prefix) => {
+            Target::Key(key) | Target::GeneratedKey { key, .. } => areas.hold(key.as_str()),
+            Target::Prefix(prefix) => {
                 areas.show_in(prefix.as_str(), self.request.options.delimiter == Some("/"))
             }
-            Target::NewKey { .. } => matches!(self.granted_keys(), [key] if areas.hold(key)),
+            Target::NewKey { .. } => {
+                self.granted_new_keys().only().is_some_and(|key| areas.hold(key))
+            }
             Target::Bucket => false,
         }
     }
 
-    /// The caller's grants for `method` in this bucket, if the rule asks for grants.
-    pub fn grants(&self, method: Method) -> Option<Selection<'a>> {
-        let listed = self.caller.grants(self.rule.grants_claim.as_ref()?);
-        Some(
-            listed
-                .map(|all| all.select(method, &self.bucket.alias, self.bucket.is_default))
-                .unwrap_or_default(),
-        )
+    fn is_inside_prefixes(&self) -> bool {
+        let claims = self.caller.claims();
+        let is_covered = |key| self.rule.prefixes.iter().any(|prefix| prefix.covers(claims, key));
+        match &self.request.target {
+            Target::Key(key) => is_covered(key.as_str()),
+            Target::Prefix(prefix) => is_covered(prefix.as_str()),
+            // Only a rule that could have generated the key may go on with its upload.
+            Target::GeneratedKey { key, filename, uuid } => {
+                let name = NewName { uuid, filename };
+                let makes_it = |template: &Template| template.makes(claims, name, key.as_str());
+                is_covered(key.as_str()) && self.rule.key_template.as_ref().is_none_or(makes_it)
+            }
+            Target::NewKey { .. } => *self.new_keys() != Candidates::None,
+            Target::Bucket => true,
+        }
     }
 
-    /// The largest upload that the grants allow, if they cover the given key or prefix for `method`.
-    pub fn granted(&self, method: Method) -> Option<u64> {
+    fn is_granted(&self) -> bool {
+        match self.request.target {
+            Target::NewKey { .. } => *self.granted_new_keys() != Candidates::None,
+            _ => self.granted_size_for(self.request.method).is_some(),
+        }
+    }
+
+    /// The caller's grants for `method` in this bucket. Gives `None` if the rule has no `grants_claim`.
+    pub fn grants(&self, method: Method) -> Option<Selection<'a>> {
+        let claim = self.rule.grants_claim.as_ref()?;
+        let Some(all) = self.caller.grants(claim) else { return Some(Selection::default()) };
+        Some(all.select(method, &self.bucket.alias, self.bucket.is_default))
+    }
+
+    /// The largest upload that the grants for `method` allow on the request's key or prefix. Gives `None`
+    /// if no grant covers it, and no limit if the rule needs no grant.
+    pub fn granted_size_for(&self, method: Method) -> Option<u64> {
         let Some(grants) = self.grants(method) else { return Some(u64::MAX) };
         match &self.request.target {
-            Target::Key(key) | Target::MadeKey { key, .. } => grants.of_key(key.as_str()),
-            Target::Listing(prefix) => grants.of_folder(prefix.as_str()),
+            Target::Key(key) | Target::GeneratedKey { key, .. } => grants.of_key(key.as_str()),
+            Target::Prefix(prefix) => grants.of_folder(prefix.as_str()),
             Target::NewKey { .. } => None,
             Target::Bucket => (grants.len() > 0).then_some(u64::MAX),
         }
     }
 
-    /// Where another check fails or no one key is meant, the grants set no limit.
+    /// The grants' limit on this upload's size. There is none if no grant covers it, or if no single key
+    /// was generated, because the request is then refused for that reason.
     fn granted_size(&self) -> u64 {
-        let size = match (self.grants(self.request.method), self.granted_keys()) {
-            (Some(grants), [key]) => grants.of_key(key),
-            _ => self.granted(self.request.method),
+        let size = match (self.grants(self.request.method), self.granted_new_keys().only()) {
+            (Some(grants), Some(key)) => grants.of_key(key),
+            _ => self.granted_size_for(self.request.method),
         };
         size.unwrap_or(u64::MAX)
     }
 
-    fn covers(&self, key: &str) -> bool {
-        self.rule.prefixes.iter().any(|prefix| prefix.covers(self.caller.claims(), key))
-    }
-
-    /// The keys inside its prefixes that this rule could make for the request: none, the only one,
-    /// or two of several.
-    fn new_keys(&self) -> &[String] {
-        self.new_keys.get_or_init(|| match &self.request.target {
-            Target::NewKey { prefix, .. } => self.keys_from(prefix.map(|asked| asked.as_str())),
-            _ => Vec::new(),
-        })
-    }
-
-    /// The same, of those that the caller's grants cover. A grant can stand in for the request's `prefix`.
-    pub fn granted_keys(&self) -> &[String] {
-        let (Some(grants), Target::NewKey { prefix: asked, .. }) =
-            (self.grants(self.request.method), &self.request.target)
-        else {
-            return self.new_keys();
-        };
-        self.granted_keys.get_or_init(|| {
-            let inside = grants.under(asked.unwrap_or_default().as_str()).texts();
-            let inside = inside.filter(|start| {
-                self.rule.key_template.is_some() || (asked.is_none() && start.ends_with('/'))
-            });
-            let keys = self
-                .new_keys()
-                .iter()
-                .cloned()
-                .chain(inside.flat_map(|start| self.keys_from(Some(start))));
-            first_two(
-                keys.chain(self.own_keys_within(grants)).filter(|key| grants.of_key(key).is_some()),
-            )
-        })
-    }
-
-    /// Without a template or a `prefix`: the keys under the rule's own prefixes that lie in a wider grant.
-    fn own_keys_within(&self, grants: Selection<'a>) -> impl Iterator<Item = String> {
-        let name = match (&self.request.target, &self.rule.key_template) {
-            (Target::NewKey { filename, uuid, prefix: None }, None) => {
-                Some(NewName { uuid, filename: filename.as_str() })
+    /// The keys that the rule could generate for a request that gives a `filename`.
+    fn new_keys(&self) -> &Candidates {
+        self.new_keys.get_or_init(|| {
+            match KeyGenerator::new(self.rule, self.caller, self.request) {
+                Some(generator) => generator.keys(),
+                None => Candidates::None,
             }
-            _ => None,
-        };
-        let folders =
-            name.into_iter().flat_map(move |name| grants.texts().map(move |start| (name, start)));
-        folders.flat_map(move |(name, start)| {
-            let own = self
-                .rule
-                .prefixes
-                .iter()
-                .flat_map(move |prefix| prefix.fill(self.caller.claims(), name, start, None));
-            own.map(move |prefix| name.under(&prefix))
         })
     }
 
-    fn keys_from(&self, start: Option<&str>) -> Vec<String> {
-        let Target::NewKey { filename, uuid, .. } = &self.request.target else { return Vec::new() };
-        let (profile, prefixes) = (self.caller.claims(), self.rule.prefixes.iter());
-        let name = NewName { uuid, filename: filename.as_str() };
-        match (&self.rule.key_template, start) {
-            (Some(template), _) => first_two(prefixes.flat_map(|prefix| {
-                template.fill(profile, name, start.unwrap_or_default(), Some(prefix))
-            })),
-            (None, Some(start)) => {
-                Vec::from_iter(Some(name.under(start)).filter(|key| self.covers(key)))
-            }
-            (None, None) => first_two(
-                prefixes
-                    .flat_map(|prefix| prefix.expand(profile).take(2))
-                    .map(|prefix| name.under(&prefix)),
-            ),
+    /// The same, but only keys that the caller's grants cover, if the rule needs a grant.
+    fn granted_new_keys(&self) -> &Candidates {
+        let generator = KeyGenerator::new(self.rule, self.caller, self.request);
+        match generator.zip(self.grants(self.request.method)) {
+            Some((generator, grants)) => self
+                .granted_new_keys
+                .get_or_init(|| generator.granted_keys(self.new_keys(), grants)),
+            None => self.new_keys(),
         }
     }
 
+    /// The message for the first option of the request that the rule does not allow.
     pub fn forbidden_option(&self) -> Option<&'static str> {
-        let Self { rule, request, .. } = *self;
-        let (options, chosen) = (&request.options, matches!(request.target, Target::Key(_)));
+        let rule = self.rule;
+        let options = &self.request.options;
+        let chosen_key = match &self.request.target {
+            Target::Key(key) => Some(key.as_str()),
+            _ => None,
+        };
+        let names_old_version = |key| self.bucket.store.is_version_path(key);
         if options.is_link && rule.link_ttl.is_none() {
             Some("lasting links are not allowed here")
-        } else if chosen && request.method.is_upload() && rule.key_template.is_some() {
-            Some("the service picks the key of an upload here: send filename, and not key")
-        } else if options.version_id.is_some() && !rule.versions {
-            Some("version_id is not allowed here")
-        } else if !rule.versions
-            && matches!(&request.target, Target::Key(key) if self.bucket.store.is_version_path(key.as_str()))
+        } else if chosen_key.is_some()
+            && self.request.method.is_upload()
+            && rule.key_template.is_some()
         {
+            Some("the service picks the key of an upload here: send filename, and not key")
+        } else if !rule.versions && options.version_id.is_some() {
+            Some("version_id is not allowed here")
+        } else if !rule.versions && chosen_key.is_some_and(names_old_version) {
             Some("on this store such a key names an old version, and versions are not allowed here")
-        } else if !rule.inline && options.disposition.as_ref().is_some_and(|asked| asked.inline) {
+        } else if !rule.inline && options.asks_for_inline() {
             Some("disposition inline is not allowed here")
         } else if rule.imposed_metadata().any(|name| options.metadata.holds(name)) {
             Some("metadata holds a name that the service sets itself")
@@ -303,17 +249,42 @@ impl<'a> Evaluation<'a> {
         }
     }
 
-    /// The sizes that the rule, the grant and the store all take.
-    pub fn sizes(&self) -> std::ops::RangeInclusive<u64> {
-        let can = &self.bucket.store.abilities;
-        self.rule.sizes(
-            can.largest_upload(
-                self.request.method == Method::Multipart && self.rule.staging.is_none(),
-            )
-            .min(self.granted_size()),
-        )
+    fn is_type_allowed(&self) -> bool {
+        if !self.request.method.is_upload() {
+            return self.request.content_type.is_none_or(|served_as| !served_as.can_run());
+        }
+        self.rule.content_types.is_empty()
+            || self
+                .rule
+                .content_type(self.request)
+                .is_some_and(|given| self.rule.lists_type(&given))
     }
 
+    fn is_size_allowed(&self) -> bool {
+        match (self.request.content_length, self.request.method) {
+            (Some(length), _) => self.sizes().contains(&length),
+            // A form is signed for the whole range.
+            (None, Method::Post) => !self.sizes().is_empty(),
+            // A PUT can be signed only for one exact length, so any limit needs that length.
+            (None, Method::Put) => {
+                self.rule.content_length.is_none()
+                    && self.rule.upload_bytes_per_day.is_none()
+                    && self.granted_size() == u64::MAX
+            }
+            (None, _) => true,
+        }
+    }
+
+    /// The sizes that the rule, the grants and the store all allow.
+    pub fn sizes(&self) -> RangeInclusive<u64> {
+        // A staged upload is moved with one copy, which has the same limit as one PUT.
+        let stays_in_parts =
+            self.request.method == Method::Multipart && self.rule.staging.is_none();
+        let store_limit = self.bucket.store.abilities.largest_upload(stays_in_parts);
+        self.rule.sizes(store_limit.min(self.granted_size()))
+    }
+
+    /// The most that the request's `expires_in` may be.
     pub fn max_ttl(&self) -> u64 {
         if self.request.options.is_link {
             return self.rule.link_ttl.unwrap_or(0);
@@ -321,13 +292,15 @@ impl<'a> Evaluation<'a> {
         self.rule.terms(self.request.method).and(self.request.terms).max_ttl
     }
 
-    /// The key to sign, once every check has passed. `None` if the rule could make several.
+    /// The key to sign, once every check has passed. It is empty for a prefix or for the bucket itself.
+    /// Gives `None` if the rule could generate several keys.
     pub fn key(&self) -> Option<Cow<'a, str>> {
-        match (&self.request.target, self.granted_keys()) {
-            (Target::Key(key) | Target::MadeKey { key, .. }, _) => Some(key.as_str().into()),
-            (Target::Listing(_) | Target::Bucket, _) => Some("".into()),
-            (Target::NewKey { .. }, [key]) => Some(key.clone().into()),
-            (Target::NewKey { .. }, _) => None,
+        match &self.request.target {
+            Target::Key(key) | Target::GeneratedKey { key, .. } => Some(key.as_str().into()),
+            Target::Prefix(_) | Target::Bucket => Some("".into()),
+            Target::NewKey { .. } => {
+                self.granted_new_keys().only().map(|key| key.to_owned().into())
+            }
         }
     }
 
@@ -360,11 +333,4 @@ impl<'a> Evaluation<'a> {
         }
         Ok(())
     }
-}
-
-/// The first of `keys`, and the next that differs from it.
-fn first_two(mut keys: impl Iterator<Item = String>) -> Vec<String> {
-    let first = keys.next();
-    let second = keys.find(|key| Some(key) != first.as_ref());
-    first.into_iter().chain(second).collect()
 }

@@ -1,4 +1,4 @@
-//! A decision, with every check of every rule shown.
+//! A decision with every check of every rule shown, for `presignd explain`.
 
 use std::borrow::Cow;
 
@@ -8,14 +8,16 @@ use super::bucket::BucketConfig;
 use super::evaluation::{Check, Evaluation};
 use super::reasons::listed_places;
 use super::request::AccessRequest;
-use crate::auth::Caller;
+use super::rule::Rule;
+use super::template::Template;
+use crate::auth::{Caller, ClaimName, Conditions};
 use crate::base::text::{listed, quoted};
 use crate::base::units::show_duration;
 use crate::sigv4;
 
 #[derive(Default, Serialize)]
 pub struct Explanation {
-    /// Which real bucket the request is about, or why none.
+    /// A sentence that says which real bucket the request is about, or why there is none.
     pub bucket: Option<String>,
     pub rules: Vec<RuleReport>,
 }
@@ -30,123 +32,163 @@ pub struct RuleReport {
 
 #[derive(Serialize)]
 pub struct CheckReport {
+    /// The name of the setting that was checked.
     pub check: &'static str,
     pub passed: bool,
+    /// What the setting allows, or why the request does not fit it.
     pub detail: String,
 }
 
 impl Explanation {
+    /// `location` is the caller's real bucket, or the reason why they have none.
     pub(super) fn of(
         bucket: &BucketConfig,
         location: Result<Cow<'_, sigv4::Bucket>, &str>,
         caller: &Caller,
         request: &AccessRequest<'_>,
     ) -> Self {
-        let (alias, store) = (&bucket.alias, &bucket.store.name);
-        let real = match location {
-            Ok(location) => format!("{alias} is {} on store {store}", location.name.as_str()),
+        let alias = &bucket.alias;
+        let real_bucket = match location {
+            Ok(location) => {
+                format!("{alias} is {} on store {}", location.name.as_str(), bucket.store.name)
+            }
             Err(cause) => format!("{alias} is closed to this caller: {cause}"),
         };
-        let rules = bucket.rules.iter().map(|rule| {
-            let evaluation = Evaluation::new(bucket, rule, caller, request);
-            RuleReport {
-                name: rule.name.to_string(),
-                line: rule.line,
-                passed: evaluation.passes_all(),
-                checks: Check::ALL
-                    .into_iter()
-                    .filter_map(|check| report(&evaluation, check))
-                    .chain(later_checks(&evaluation))
-                    .collect(),
-            }
-        });
-        Self { bucket: Some(real), rules: rules.collect() }
+        let evaluations =
+            bucket.rules.iter().map(|rule| Evaluation::new(bucket, rule, caller, request));
+        let rules = evaluations.map(|evaluation| RuleReport::of(&evaluation)).collect();
+        Self { bucket: Some(real_bucket), rules }
     }
 }
 
-/// `None` for a check that passed because it has no bearing on the request.
-fn report(evaluation: &Evaluation<'_>, check: Check) -> Option<CheckReport> {
-    let Evaluation { rule, caller, request, .. } = *evaluation;
-    let passed = evaluation.passes(check);
-    let upload = request.method.is_upload();
-    let (name, bears, terms) = match check {
-        Check::Issuer => {
-            let terms =
-                format!("{}; the caller's is {}", listed(&rule.issuers), caller.issuer_name());
-            ("issuers", false, terms)
-        }
-        Check::When => {
-            let entries = rule.when.0.iter().map(|(name, values)| {
-                let wanted: Vec<_> = values.iter().map(|value| value.json().to_string()).collect();
-                let given = caller
-                    .claims()
-                    .get(name)
-                    .map_or("missing".into(), |claim| claim.json().to_string());
-                format!("{name} must hold {}, and is {given}", wanted.join(" or "))
-            });
-            ("when", !rule.when.0.is_empty(), entries.collect::<Vec<_>>().join("; "))
-        }
-        Check::Method => ("methods", true, listed(rule.methods.iter().map(|method| method.name()))),
-        Check::Prefix => {
-            let entries = rule.prefixes.iter().map(|prefix| {
-                let source = quoted(prefix.source());
-                match listed_places(std::slice::from_ref(prefix), caller) {
-                    None => format!("{source} matches nothing: a claim is missing or unsafe"),
-                    Some(same) if same == source => source,
-                    Some(filled) => format!("{source} is {filled}"),
+impl RuleReport {
+    /// A check is shown if it has failed, or if its setting has a bearing on the request.
+    fn of(evaluation: &Evaluation<'_>) -> Self {
+        let Rule {
+            name,
+            line,
+            issuers,
+            when,
+            methods,
+            prefixes,
+            grants_claim,
+            content_types,
+            staging,
+            upload_bytes_per_day,
+            // The evaluation combines these with the limits of the store and of the grants.
+            content_length: _,
+            max_ttl: _,
+            cache_window: _,
+            link_ttl: _,
+            // These are shown under `options`, and only when they refuse the request.
+            key_template: _,
+            headers: _,
+            inline: _,
+            versions: _,
+            // These have no part in whether a request is allowed.
+            is_named: _,
+            default_ttl: _,
+            overwrite: _,
+            shared_subjects: _,
+        } = evaluation.rule;
+        let caller = evaluation.caller;
+        let is_upload = evaluation.request.method.is_upload();
+        let mut checks = Vec::new();
+        for check in Check::ALL {
+            let passed = evaluation.passes(check);
+            let denial = || evaluation.problem(check).detail.into_owned();
+            let detail = match check {
+                Check::Issuer if !passed => {
+                    format!("{}; the caller's is {}", listed(issuers), caller.issuer_name())
                 }
-            });
-            ("prefixes", true, entries.collect::<Vec<_>>().join("; "))
-        }
-        Check::Grant => {
-            let claim = rule.grants_claim.as_ref()?;
-            let terms = match caller.grants(claim) {
-                None => format!("{claim} is missing"),
-                Some(grants) => {
-                    let places = evaluation.granted_places().unwrap_or("nothing".into());
-                    let covered = format!("{claim} grants {} on {places}", request.method.name());
-                    [&[covered], &*grants.faults].concat().join("; ")
+                Check::When if !when.0.is_empty() => describe_when(when, caller),
+                Check::Method => listed(methods.iter().map(|method| method.name())),
+                Check::Prefix if evaluation.reaches_staging() => denial(),
+                Check::Prefix => describe_prefixes(prefixes, caller),
+                Check::Grant => match grants_claim {
+                    Some(claim) => describe_grants(claim, evaluation),
+                    None => continue,
+                },
+                Check::Options | Check::ContentType | Check::Size | Check::Ttl if !passed => {
+                    denial()
+                }
+                Check::ContentType if is_upload && !content_types.is_empty() => {
+                    listed(content_types)
+                }
+                Check::Size if is_upload => {
+                    let sizes = evaluation.sizes();
+                    format!("{} to {} bytes", sizes.start(), sizes.end())
+                }
+                Check::Ttl => show_duration(evaluation.max_ttl()),
+                Check::Issuer | Check::When | Check::Options | Check::ContentType | Check::Size => {
+                    continue;
                 }
             };
-            ("grants_claim", true, terms)
+            checks.push(CheckReport {
+                check: setting_name(check, evaluation.request),
+                passed,
+                detail,
+            });
         }
-        Check::Options => ("options", false, evaluation.problem(check).detail.into()),
-        Check::ContentType => {
-            ("content_types", upload && !rule.content_types.is_empty(), listed(&rule.content_types))
+
+        // These are enforced later, so no request alone can fail them.
+        let mut note = |check, detail| checks.push(CheckReport { check, passed: true, detail });
+        if is_upload && let Some(prefix) = staging {
+            note("staging", format!("waits under {} until it is confirmed", quoted(prefix)));
         }
-        Check::Size => {
-            let (least, most) = evaluation.sizes().into_inner();
-            ("content_length_range", upload, format!("{least} to {most} bytes"))
+        if is_upload && let Some(bytes) = upload_bytes_per_day {
+            note("upload_bytes_per_day", format!("charged to the caller's {bytes} bytes"));
         }
-        Check::Ttl => (
-            if request.options.is_link { "link_ttl" } else { "max_ttl" },
-            true,
-            show_duration(evaluation.max_ttl()),
-        ),
-    };
-    let detail = match check {
-        Check::Prefix if evaluation.reaches_staging() => evaluation.problem(check).detail.into(),
-        Check::ContentType | Check::Size | Check::Ttl if !passed => {
-            evaluation.problem(check).detail.into()
-        }
-        _ => terms,
-    };
-    (bears || !passed).then_some(CheckReport { check: name, passed, detail })
+        Self { name: name.clone(), line: *line, passed: evaluation.passes_all(), checks }
+    }
 }
 
-/// What the rule asks of an upload that no request alone can tell.
-fn later_checks(evaluation: &Evaluation<'_>) -> impl Iterator<Item = CheckReport> {
-    let staging =
-        evaluation.rule.staging.as_ref().map(|prefix| {
-            ("staging", format!("waits under {} until it is confirmed", quoted(prefix)))
-        });
-    let allowance = evaluation
-        .rule
-        .upload_bytes_per_day
-        .map(|bytes| ("upload_bytes_per_day", format!("charged to the caller's {bytes} bytes")));
-    let all = [staging, allowance]
-        .into_iter()
-        .flatten()
-        .filter(|_| evaluation.request.method.is_upload());
-    all.map(|(check, detail)| CheckReport { check, passed: true, detail })
+fn setting_name(check: Check, request: &AccessRequest<'_>) -> &'static str {
+    match check {
+        Check::Issuer => "issuers",
+        Check::When => "when",
+        Check::Method => "methods",
+        Check::Prefix => "prefixes",
+        Check::Grant => "grants_claim",
+        Check::Options => "options",
+        Check::ContentType => "content_types",
+        Check::Size => "content_length_range",
+        Check::Ttl if request.options.is_link => "link_ttl",
+        Check::Ttl => "max_ttl",
+    }
+}
+
+fn describe_when(when: &Conditions, caller: &Caller) -> String {
+    let entries = when.0.iter().map(|(name, values)| {
+        let wanted: Vec<_> = values.iter().map(|value| value.json().to_string()).collect();
+        let given = caller.claims().get(name).map(|claim| claim.json().to_string());
+        format!(
+            "{name} must hold {}, and is {}",
+            wanted.join(" or "),
+            given.as_deref().unwrap_or("missing")
+        )
+    });
+    entries.collect::<Vec<_>>().join("; ")
+}
+
+fn describe_prefixes(prefixes: &[Template], caller: &Caller) -> String {
+    let entries = prefixes.iter().map(|prefix| {
+        let source = quoted(prefix.source());
+        match listed_places(std::slice::from_ref(prefix), caller) {
+            None => format!("{source} matches nothing: a claim is missing or unsafe"),
+            Some(same) if same == source => source,
+            Some(filled) => format!("{source} is {filled}"),
+        }
+    });
+    entries.collect::<Vec<_>>().join("; ")
+}
+
+/// Says what the grants cover, and what is wrong with each malformed one.
+fn describe_grants(claim: &ClaimName, evaluation: &Evaluation<'_>) -> String {
+    let Some(grants) = evaluation.caller.grants(claim) else {
+        return format!("{claim} is missing");
+    };
+    let places = evaluation.granted_places().unwrap_or("nothing".into());
+    let covered = format!("{claim} grants {} on {places}", evaluation.request.method.name());
+    [&[covered], &*grants.faults].concat().join("; ")
 }

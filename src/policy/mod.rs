@@ -1,10 +1,17 @@
-//! From a caller and a request to a [`Permit`] or a [`Denial`]. No I/O, clock or randomness.
+//! The policy turns a caller and a request into a [`Permit`] or a [`Denial`]. It uses no I/O, clock or
+//! randomness.
+//!
+//! An [`Authorizer`] tries a bucket's rules in order, and an `Evaluation` tests the request against one of them.
 
+mod authorizer;
 mod bucket;
+mod candidates;
 mod content;
+mod cost;
 mod evaluation;
 mod explain;
 mod first_rule;
+mod key_generation;
 mod link;
 pub mod lint;
 mod permit;
@@ -14,15 +21,12 @@ mod rule;
 mod staging;
 mod template;
 
-use std::borrow::Cow;
-use std::cmp::Reverse;
 use std::collections::HashMap;
 
+pub use authorizer::Authorizer;
 use bucket::RealNames;
 pub use bucket::{BucketConfig, Naming};
-use compact_str::CompactString;
 pub use content::{Content, HEAD_BYTES};
-use evaluation::{Check, Evaluation};
 pub use explain::Explanation;
 pub use first_rule::FirstRule;
 pub use link::LinkOrigin;
@@ -38,31 +42,31 @@ use crate::auth::{Caller, Wanted};
 use crate::base::problem::{Code, Problem};
 use crate::base::text::listed;
 pub use crate::names::Method;
-use crate::sigv4;
 
-/// The most work that one call may take, in the units of [`Evaluation::cost`]: about 100 ms.
-const MAX_COST: usize = 6_000_000;
-
+/// Every configured bucket, with its rules.
 pub struct Policy {
     buckets: Vec<BucketConfig>,
-    by_alias: HashMap<CompactString, usize>,
+    /// Each bucket's index in `buckets`, by the name that clients ask for.
+    index_by_alias: HashMap<String, usize>,
     real_names: RealNames,
-    default_bucket: Option<usize>,
+    /// The index of the bucket that a request without `bucket` is about.
+    default_index: Option<usize>,
 }
 
 impl Policy {
-    pub fn new(mut buckets: Vec<BucketConfig>, default_bucket: Option<&str>) -> Self {
-        let by_alias: HashMap<_, _> =
-            buckets.iter().enumerate().map(|(index, b)| (b.alias.clone(), index)).collect();
-        let default_bucket = match default_bucket {
-            Some(alias) => by_alias.get(alias).copied(),
+    /// Without `default_alias`, there is a default bucket only if there is just one bucket.
+    pub fn new(mut buckets: Vec<BucketConfig>, default_alias: Option<&str>) -> Self {
+        let aliases = buckets.iter().map(|bucket| bucket.alias.to_string());
+        let index_by_alias: HashMap<_, _> = aliases.zip(0..).collect();
+        let default_index = match default_alias {
+            Some(alias) => index_by_alias.get(alias).copied(),
             None => (buckets.len() == 1).then_some(0),
         };
-        if let Some(index) = default_bucket {
+        if let Some(index) = default_index {
             buckets[index].is_default = true;
         }
         bucket::share_staging(&mut buckets);
-        Self { real_names: RealNames::of(&buckets), buckets, by_alias, default_bucket }
+        Self { real_names: RealNames::of(&buckets), buckets, index_by_alias, default_index }
     }
 
     pub fn buckets(&self) -> &[BucketConfig] {
@@ -70,12 +74,12 @@ impl Policy {
     }
 
     pub fn bucket(&self, alias: &str) -> Option<&BucketConfig> {
-        self.buckets.get(*self.by_alias.get(alias)?)
+        self.buckets.get(*self.index_by_alias.get(alias)?)
     }
 
-    /// The name of the bucket that a request for `asked` is about.
+    /// The bucket name that a request `asked` for, or else the default bucket's.
     pub fn alias<'a>(&'a self, asked: Option<&'a str>) -> Option<&'a str> {
-        asked.or_else(|| Some(self.buckets.get(self.default_bucket?)?.alias.as_str()))
+        asked.or_else(|| Some(self.buckets.get(self.default_index?)?.alias.as_str()))
     }
 
     /// Every claim that a decision can depend on.
@@ -88,39 +92,30 @@ impl Policy {
     }
 
     pub fn authorizer<'a>(&'a self, caller: &'a Caller) -> Authorizer<'a> {
-        Authorizer { policy: self, caller, access: HashMap::default(), cost: 0 }
+        Authorizer::new(self, caller)
     }
 
-    /// Grants a visit to a link.
+    /// Decides a visit to a link, which has no caller.
     pub fn authorize_visit<'a>(
         &'a self,
         origin: &LinkOrigin<'_>,
         request: &'a AccessRequest<'a>,
     ) -> Result<Permit<'a>, Problem> {
-        link::authorize_visit(
-            request.bucket.and_then(|alias| self.bucket(alias)),
-            &self.real_names,
-            origin,
-            request,
-        )
+        let bucket = request.bucket.and_then(|alias| self.bucket(alias));
+        let permit = bucket
+            .and_then(|bucket| link::authorize_visit(bucket, &self.real_names, origin, request));
+        permit.ok_or_else(|| {
+            Code::InvalidLink.because("the rule that gave this link no longer allows it")
+        })
     }
 
     pub fn explain(&self, caller: &Caller, request: &AccessRequest<'_>) -> Explanation {
-        match self.asked_bucket(request) {
-            Ok(bucket) => Explanation::of(
-                bucket,
-                self.real_names.locate(bucket, caller.claims()),
-                caller,
-                request,
-            ),
-            Err(_) => {
-                let known = listed(self.buckets.iter().map(|bucket| &bucket.alias));
-                Explanation {
-                    bucket: Some(format!("none such; the config has {known}")),
-                    rules: Vec::new(),
-                }
-            }
-        }
+        let Ok(bucket) = self.asked_bucket(request) else {
+            let known = listed(self.buckets.iter().map(|bucket| &bucket.alias));
+            let sentence = format!("none such; the config has {known}");
+            return Explanation { bucket: Some(sentence), rules: Vec::new() };
+        };
+        Explanation::of(bucket, self.real_names.locate(bucket, caller.claims()), caller, request)
     }
 
     fn asked_bucket(&self, request: &AccessRequest<'_>) -> Result<&BucketConfig, Problem> {
@@ -130,112 +125,3 @@ impl Policy {
         self.bucket(alias).ok_or_else(|| no_access(alias))
     }
 }
-
-/// Decides the requests of one call. What depends on the caller alone is worked out once.
-pub struct Authorizer<'a> {
-    policy: &'a Policy,
-    caller: &'a Caller,
-    /// By the bucket's alias. `None` if the caller's claims make no real bucket of it.
-    access: HashMap<&'a str, Option<BucketAccess<'a>>>,
-    cost: usize,
-}
-
-/// A bucket as one caller has it.
-struct BucketAccess<'a> {
-    location: Cow<'a, sigv4::Bucket>,
-    /// A rule that is not for this caller is left out, and so never shows in an answer.
-    rules: Vec<&'a Rule>,
-}
-
-impl<'a> Authorizer<'a> {
-    /// The first rule that allows the whole request grants it. Otherwise the denial is that of the
-    /// rule that got furthest; on a tie, of the first. Rules are tried in the config's order, except
-    /// that those most like `first_rule` come first.
-    pub fn authorize<'r>(
-        &mut self,
-        request: &'r AccessRequest<'r>,
-        first_rule: Option<&FirstRule<'_>>,
-    ) -> Result<Permit<'r>, Denial<'r>>
-    where
-        'a: 'r,
-    {
-        let (policy, caller) = (self.policy, self.caller);
-        let bucket = policy.asked_bucket(request)?;
-        let access = self
-            .access
-            .entry(&bucket.alias)
-            .or_insert_with(|| BucketAccess::new(policy, bucket, caller));
-        let Some(BucketAccess { location, rules }) = access else {
-            return Err(no_access(&bucket.alias).into());
-        };
-        let deny =
-            |problem, rule| Denial { problem, rule, real_bucket: Some(location.name.clone()) };
-
-        let mut closest: Option<(Check, Evaluation<'r>)> = None;
-        let mut rules = Cow::Borrowed(&rules[..]);
-        if let Some(first_rule) = first_rule {
-            rules.to_mut().sort_by_cached_key(|rule| Reverse(first_rule.likeness(rule)));
-        }
-        for &rule in rules.iter() {
-            let evaluation = Evaluation::new(bucket, rule, caller, request);
-            self.cost += evaluation.cost();
-            if self.cost > MAX_COST {
-                let detail = "too many rules, prefixes and claims' values must be tried for this call; ask for fewer URLs at once";
-                return Err(deny(Code::BatchTooLarge.because(detail), None));
-            }
-            let Some(check) = evaluation.first_failure() else {
-                let key =
-                    evaluation.key().ok_or_else(|| deny(evaluation.ambiguity(), Some(rule)))?;
-                evaluation.check_key(&key).map_err(|problem| deny(problem, Some(rule)))?;
-                let (location, sizes) = (location.clone(), evaluation.sizes());
-                return Ok(Permit {
-                    bucket,
-                    location,
-                    rule,
-                    request,
-                    key,
-                    sizes,
-                    hard_ttl_limit: u64::MAX,
-                });
-            };
-            if closest.as_ref().is_none_or(|(furthest, _)| check > *furthest) {
-                closest = Some((check, evaluation));
-            }
-        }
-        Err(match closest {
-            Some((check, evaluation)) => deny(evaluation.problem(check), Some(evaluation.rule)),
-            None => deny(no_access(&bucket.alias), None),
-        })
-    }
-
-    /// For an upload of which neither the terms nor the metadata's names are known: the terms of
-    /// every rule that could have started it. Its metadata may have led it past a rule that imposes some.
-    pub fn possible_terms(&self, request: &AccessRequest<'_>) -> Terms {
-        let mut terms = Terms::NONE;
-        let Ok(bucket) = self.policy.asked_bucket(request) else { return terms };
-        for rule in &bucket.rules {
-            if Evaluation::new(bucket, rule, self.caller, request).passes_all() {
-                terms = terms.and(rule.terms(request.method));
-                if rule.imposed_metadata().next().is_none() {
-                    break;
-                }
-            }
-        }
-        terms
-    }
-}
-
-impl<'a> BucketAccess<'a> {
-    fn new(policy: &Policy, bucket: &'a BucketConfig, caller: &Caller) -> Option<Self> {
-        let is_for_caller =
-            |rule: &&Rule| rule.has_issuer_of(caller) && rule.when_holds_for(caller);
-        Some(Self {
-            location: policy.real_names.locate(bucket, caller.claims()).ok()?,
-            rules: bucket.rules.iter().filter(is_for_caller).collect(),
-        })
-    }
-}
-
-#[cfg(test)]
-#[path = "../../tests/unit/cost.rs"]
-mod tests;

@@ -1,4 +1,4 @@
-//! The two answers of the policy.
+//! The two answers that the policy can give: a permit or a denial.
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
@@ -10,7 +10,7 @@ use crate::base::problem::Problem;
 use crate::names::{BucketName, ContentType};
 use crate::sigv4;
 
-/// Proof that one rule allows the whole request: only the policy can make one.
+/// Proof that one rule allows the whole request. Only the policy can make one, and nothing is signed without one.
 pub struct Permit<'a> {
     pub(super) bucket: &'a BucketConfig,
     pub(super) location: Cow<'a, sigv4::Bucket>,
@@ -18,7 +18,6 @@ pub struct Permit<'a> {
     pub(super) request: &'a AccessRequest<'a>,
     pub(super) key: Cow<'a, str>,
     pub(super) sizes: RangeInclusive<u64>,
-    /// Beside the terms: what is left of a link.
     pub(super) hard_ttl_limit: u64,
 }
 
@@ -40,7 +39,7 @@ impl<'a> Permit<'a> {
         self.request
     }
 
-    /// The object's key; empty if the request is about the bucket.
+    /// The object's key. It is empty if the request is about a prefix or the bucket.
     pub fn key(&self) -> &str {
         &self.key
     }
@@ -59,27 +58,28 @@ impl<'a> Permit<'a> {
         self.request.content_length.map_or(self.sizes.clone(), |exact| exact..=exact)
     }
 
-    /// What this rule requires, and what the request was bound to already.
+    /// What this rule requires, together with what an earlier decision on the same upload required.
     pub fn terms(&self) -> Terms {
         self.rule.terms(self.request.method).and(self.request.terms)
     }
 
-    /// The seconds that nothing may outlast, a cacheable URL included.
+    /// The seconds that the URL may last at most, even with a `cache_window` added. This limits only a visit
+    /// to a link, whose URL must end when the link does.
     pub fn hard_ttl_limit(&self) -> u64 {
         self.hard_ttl_limit
     }
 
-    /// The lifetime that was asked for, or the default.
+    /// The lifetime that was asked for, or else the default. It does not include a `cache_window`.
     pub fn ttl(&self) -> u64 {
-        self.request
-            .expires_in
-            .unwrap_or(self.rule.default_ttl.min(self.terms().max_ttl).min(self.hard_ttl_limit))
+        let default = self.rule.default_ttl.min(self.terms().max_ttl).min(self.hard_ttl_limit);
+        self.request.expires_in.unwrap_or(default)
     }
 }
 
+/// A refusal, with what the audit line says about it.
 pub struct Denial<'a> {
     pub problem: Problem,
-    /// The rule that came closest.
+    /// The rule that came closest to allowing the request.
     pub rule: Option<&'a Rule>,
     pub real_bucket: Option<BucketName>,
 }

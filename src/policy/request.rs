@@ -1,39 +1,35 @@
-//! A request whose every value is valid, though not yet allowed.
+//! A request to the policy. Every value in it is valid, but nothing is allowed yet.
 
 use serde::{Deserialize, Serialize};
 
 use crate::names::{ContentType, Disposition, Filename, KeyPrefix, Metadata, Method, ObjectKey};
 
+/// What a request is about.
 #[derive(Debug)]
 pub enum Target<'a> {
     /// A key that the caller chose.
     Key(ObjectKey<'a>),
-    /// A key for the rule to make.
-    NewKey {
-        filename: Filename,
-        uuid: String,
-        prefix: Option<KeyPrefix<'a>>,
-    },
-    /// A key that a rule made at an earlier step of a multipart upload.
-    MadeKey {
-        key: ObjectKey<'a>,
-        filename: &'a str,
-        uuid: &'a str,
-    },
-    /// All that starts with this: a listing, or a link to a folder.
-    Listing(KeyPrefix<'a>),
+    /// A key for the rule to generate from a file's name, starting with `prefix` if that is given.
+    NewKey { filename: Filename, uuid: String, prefix: Option<KeyPrefix<'a>> },
+    /// A key that a rule generated when the upload began, with what went into it.
+    GeneratedKey { key: ObjectKey<'a>, filename: &'a str, uuid: &'a str },
+    /// Every key that starts with this prefix, for a listing or for a link to a folder.
+    Prefix(KeyPrefix<'a>),
+    /// The bucket itself, for `CREATE_BUCKET`.
     Bucket,
 }
 
+/// What a caller wants to do in a bucket.
 #[derive(Debug)]
 pub struct AccessRequest<'a> {
+    /// The bucket's configured name. `None` means the default bucket.
     pub bucket: Option<&'a str>,
     pub method: Method,
     pub target: Target<'a>,
     pub expires_in: Option<u64>,
     pub content_type: Option<ContentType<'a>>,
-    /// For an upload whose type was sent as empty or unknown: the types that it may get instead, in
-    /// order of preference.
+    /// The types that an upload may get instead, if its own was sent as empty or unknown. The preferred
+    /// one comes first.
     pub inferred_types: Vec<ContentType<'a>>,
     pub content_length: Option<u64>,
     pub options: Options<'a>,
@@ -41,17 +37,20 @@ pub struct AccessRequest<'a> {
     pub terms: Terms,
 }
 
-/// What a rule requires of an upload that is still to be enforced after its start.
+/// The requirements of a rule that bind an upload to its end, even if the config changes after it began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Terms {
+    /// Whether the upload may replace an object.
     pub overwrite: bool,
+    /// The longest lifetime of the upload's URLs, in seconds.
     pub max_ttl: u64,
 }
 
 impl Terms {
+    /// Terms that require nothing.
     pub const NONE: Self = Self { overwrite: true, max_ttl: u64::MAX };
 
-    /// The stricter of each.
+    /// Combines two sets of terms, taking the stricter value of each field.
     pub fn and(self, other: Self) -> Self {
         Self {
             overwrite: self.overwrite && other.overwrite,
@@ -60,9 +59,10 @@ impl Terms {
     }
 }
 
+/// The fields that only some requests have.
 #[derive(Debug, Default)]
 pub struct Options<'a> {
-    /// Whether it asks for a lasting link instead of a URL.
+    /// Whether the caller asks for a link instead of a presigned URL.
     pub is_link: bool,
     pub metadata: Metadata,
     pub content_md5: Option<&'a str>,
@@ -71,4 +71,10 @@ pub struct Options<'a> {
     pub disposition: Option<Disposition>,
     pub delimiter: Option<&'a str>,
     pub continuation_token: Option<&'a str>,
+}
+
+impl Options<'_> {
+    pub fn asks_for_inline(&self) -> bool {
+        self.disposition.as_ref().is_some_and(|disposition| disposition.inline)
+    }
 }

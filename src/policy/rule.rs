@@ -1,31 +1,37 @@
-use std::ops::RangeInclusive;
+//! One rule of a bucket.
 
-use compact_str::CompactString;
+use std::ops::RangeInclusive;
 
 use super::request::{AccessRequest, Terms};
 use super::template::Template;
 use crate::auth::{Caller, ClaimName, Conditions};
 use crate::names::{ContentType, Metadata, Method, TypePattern};
 
-/// One of a bucket's rules. `docs/policy.md` describes each setting.
+/// One of a bucket's rules. `docs/policy.md` describes each setting. Durations are in seconds.
+///
+/// Five places take a rule apart without `..`, so a new field does not compile until each has dealt with
+/// it: `evaluation.rs`, `cost.rs`, `explain.rs`, `lint/shadow.rs` and `link.rs`.
 #[derive(Debug)]
 pub struct Rule {
-    pub name: CompactString,
+    pub name: String,
     /// Whether the config gives the name. Otherwise it is `rule-N`.
     pub is_named: bool,
-    /// Where it starts in the config file.
+    /// The line of the config file on which the rule starts.
     pub line: usize,
-    /// Names of the issuers whose callers it is for.
+    /// The names of the issuers whose callers the rule is for.
     pub issuers: Vec<String>,
     pub when: Conditions,
     pub methods: Vec<Method>,
     pub prefixes: Vec<Template>,
     pub max_ttl: u64,
     pub default_ttl: u64,
+    /// The setting `content_length_range`.
     pub content_length: Option<RangeInclusive<u64>>,
+    /// An empty list allows every type.
     pub content_types: Vec<TypePattern>,
     pub overwrite: bool,
     pub key_template: Option<Template>,
+    /// The headers that are imposed on every upload, with names in lower case.
     pub headers: Vec<(String, String)>,
     pub inline: bool,
     pub versions: bool,
@@ -42,6 +48,7 @@ impl Rule {
         self.issuers.iter().any(|name| name == caller.issuer_name())
     }
 
+    /// Whether the caller has the claims that `when` asks for.
     pub fn when_holds_for(&self, caller: &Caller) -> bool {
         self.when.unmet(caller.claims()).next().is_none()
     }
@@ -54,11 +61,12 @@ impl Rule {
         self.methods.iter().any(|method| method.is_upload())
     }
 
+    /// Whether `headers` has this header.
     pub fn imposes(&self, header: &str) -> bool {
         self.headers.iter().any(|(name, _)| name == header)
     }
 
-    /// The headers whose names a caller's metadata may then not take.
+    /// The imposed `x-amz-meta-*` headers. A caller's own metadata may not have these names.
     pub fn imposed_metadata(&self) -> impl Iterator<Item = &str> {
         self.headers.iter().map(|(name, _)| name.as_str()).filter(|name| Metadata::is_header(name))
     }
@@ -88,18 +96,21 @@ impl Rule {
         self.key_template.as_ref().is_some_and(Template::has_uuid)
     }
 
-    /// The sizes that both this rule and a store that takes at most `most` bytes allow.
+    /// The sizes that this rule allows, up to a further limit of `most` bytes.
     pub fn sizes(&self, most: u64) -> RangeInclusive<u64> {
-        let range = self.content_length.as_ref();
-        range.map_or(0..=most, |range| *range.start()..=most.min(*range.end()))
+        match &self.content_length {
+            Some(range) => *range.start()..=most.min(*range.end()),
+            None => 0..=most,
+        }
     }
 
-    /// The period through which every URL for `method` is the same, if there is one.
+    /// The rule's `cache_window`, if it applies to `method`.
     pub fn cache_window_for(&self, method: Method) -> Option<u64> {
-        self.cache_window.filter(|_| method == Method::Get)
+        if method == Method::Get { self.cache_window } else { None }
     }
 
-    /// The most that `expires_in` may be: a cacheable link lasts one window longer.
+    /// The most that `expires_in` may be. A cacheable URL lasts one window longer than that, and must
+    /// still end within `max_ttl`.
     pub fn longest_ttl(&self, method: Method) -> u64 {
         self.max_ttl.saturating_sub(self.cache_window_for(method).unwrap_or(0))
     }

@@ -5,9 +5,11 @@
 
 use compact_str::CompactString;
 
+use super::candidates::Candidates;
 use crate::auth::{CallerClaims, ClaimName};
 use crate::names::KeyPrefix;
 
+/// A run of fixed text, or one placeholder.
 #[derive(Clone, Debug, PartialEq)]
 enum Piece {
     Text(CompactString),
@@ -16,22 +18,27 @@ enum Piece {
     Filename,
 }
 
+/// An entry of a rule's `prefixes`, or its `key_template`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Template {
+    /// The text as the config has it.
     source: String,
     pieces: Vec<Piece>,
+    /// The same template, split at its slashes.
     segments: Vec<Segment>,
 }
 
-/// What stands between two slashes: fixed `text`, and then the `rest`.
+/// The part of a template between two slashes. It starts with fixed `text`, which may be empty.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Segment {
     pub text: CompactString,
-    pub rest: Rest,
+    pub rest: SegmentEnd,
 }
 
+/// What follows a segment's fixed text.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Rest {
+pub enum SegmentEnd {
+    /// The slash comes right after the text.
     Nothing,
     Claim(ClaimName),
     /// `{uuid}` or `{filename}`, and whatever follows it in the segment.
@@ -50,13 +57,14 @@ pub struct NewName<'a> {
 impl NewName<'_> {
     const PLACEHOLDERS: Self = Self { uuid: "{uuid}", filename: "{filename}" };
 
-    /// The key that it gets under a rule without a template.
+    /// The key that this name gets in the folder `prefix`, under a rule without a `key_template`.
     pub fn under(self, prefix: &str) -> String {
         format!("{prefix}{}/{}", self.uuid, self.filename)
     }
 }
 
 impl Template {
+    /// Parses an entry of `prefixes`. The error continues a sentence about the setting.
     pub fn prefix(source: &str) -> Result<Self, String> {
         let template = Self::parse(source)?;
         if template.pieces.iter().any(|piece| matches!(piece, Piece::Uuid | Piece::Filename)) {
@@ -68,6 +76,7 @@ impl Template {
         Ok(template)
     }
 
+    /// Parses a `key_template`.
     pub fn key(source: &str) -> Result<Self, String> {
         if source.is_empty() || source.ends_with('/') {
             return Err("must end in a file's name, such as {uuid}/{filename}".into());
@@ -90,9 +99,8 @@ impl Template {
                 rest = tail;
                 continue;
             }
-            let (name, tail) = (tail.strip_prefix('{').and_then(|tail| tail.split_once('}')))
-                .filter(|(name, _)| !name.is_empty() && name.trim() == *name && !name.contains('{'))
-                .ok_or("has a brace that is not part of a {placeholder}")?;
+            let (name, tail) =
+                split_placeholder(tail).ok_or("has a brace that is not part of a {placeholder}")?;
             pieces.push(match name {
                 "uuid" => Piece::Uuid,
                 "filename" => Piece::Filename,
@@ -107,7 +115,8 @@ impl Template {
             placeholder_in_segment = true;
             rest = tail;
         }
-        let template = Self { source: source.to_owned(), segments: segments(&pieces), pieces };
+        let template =
+            Self { source: source.to_owned(), segments: split_at_slashes(&pieces), pieces };
         match KeyPrefix::new(&template.sample("x")) {
             Ok(_) => Ok(template),
             Err(problem) => Err(format!("can match no key: the {}", problem.detail)),
@@ -115,87 +124,71 @@ impl Template {
     }
 
     /// Whether `key` starts with this prefix, for some value of each claim.
-    pub fn covers(&self, profile: &CallerClaims, key: &str) -> bool {
-        self.strip(profile, NewName::PLACEHOLDERS, key).is_some()
+    pub fn covers(&self, claims: &CallerClaims, key: &str) -> bool {
+        self.strip(claims, NewName::PLACEHOLDERS, key).is_some()
     }
 
     /// Whether this key template makes `key`, for some value of each claim.
-    pub fn makes(&self, profile: &CallerClaims, name: NewName<'_>, key: &str) -> bool {
-        self.strip(profile, name, key) == Some("")
+    pub fn makes(&self, claims: &CallerClaims, name: NewName<'_>, key: &str) -> bool {
+        self.strip(claims, name, key) == Some("")
     }
 
-    fn strip<'k>(
-        &self,
-        profile: &CallerClaims,
-        name: NewName<'_>,
-        key: &'k str,
-    ) -> Option<&'k str> {
+    /// Matches the template against the start of `key`, and gives the rest of the key.
+    fn strip<'k>(&self, claims: &CallerClaims, name: NewName<'_>, key: &'k str) -> Option<&'k str> {
         self.pieces.iter().try_fold(key, |rest, piece| match piece {
             Piece::Text(text) => rest.strip_prefix(text.as_str()),
             Piece::Claim(claim) => {
                 let (value, rest) = rest.split_at(rest.find('/')?);
-                has(profile.segments(claim), value).then_some(rest)
+                has(claims.segments(claim), value).then_some(rest)
             }
             Piece::Uuid => rest.strip_prefix(name.uuid),
             Piece::Filename => rest.strip_prefix(name.filename),
         })
     }
 
-    /// The texts that this stands for which start with `start` and lie `within` a prefix: none, the
-    /// only one, or two of several. Each claim fills a segment of its own, and so is chosen alone.
+    /// Fills in the placeholders so that the text starts with `start`, and lies `within` another prefix
+    /// if one is given.
+    ///
+    /// Trying every combination of values could take billions of steps. But each claim fills a segment
+    /// of its own, so its values can be narrowed down without looking at the other claims.
     pub fn fill(
         &self,
-        profile: &CallerClaims,
+        claims: &CallerClaims,
         name: NewName<'_>,
         start: &str,
         within: Option<&Self>,
-    ) -> Vec<String> {
-        let (mut first, mut second) = (Vec::new(), Vec::new());
-        let mut asked = start.split_inclusive('/');
-        for (depth, own) in self.segments.iter().enumerate() {
-            let asked = asked.next().unwrap_or_default();
-            let Rest::Claim(claim) = &own.rest else { continue };
-            let mut values = match asked.strip_suffix('/') {
-                Some(whole) => narrow(profile.segments(claim), &own.text, whole, true),
-                None => narrow(profile.segments(claim), &own.text, asked, false),
-            };
-            let bound = within.and_then(|prefix| prefix.segments.get(depth));
-            if let Some(bound) = bound {
-                values = narrow(values, &own.text, &bound.text, bound.rest == Rest::Nothing);
-            }
-            let mut segment = own.text.to_string();
-            let mut values = values.iter().filter(|value| match bound {
-                Some(Segment { text, rest: Rest::Claim(other) }) => {
-                    segment.truncate(own.text.len());
-                    segment.push_str(value);
-                    segment
-                        .strip_prefix(text.as_str())
-                        .is_some_and(|value| has(profile.segments(other), value))
-                }
-                _ => true,
-            });
-            let Some(value) = values.next() else { return Vec::new() };
-            first.push(value.as_str());
-            second.push(values.next().unwrap_or(value).as_str());
+    ) -> Candidates {
+        // One value for each claim. The second list takes another value wherever a second one fits.
+        let mut first_choice = Vec::new();
+        let mut second_choice = Vec::new();
+        let mut start_segments = start.split_inclusive('/');
+        for (depth, segment) in self.segments.iter().enumerate() {
+            let asked = start_segments.next().unwrap_or_default();
+            let SegmentEnd::Claim(claim) = &segment.rest else { continue };
+            let outer = within.and_then(|prefix| prefix.segments.get(depth));
+            let mut values = segment.fitting_values(claims.segments(claim), asked, outer, claims);
+            let Some(value) = values.next() else { return Candidates::None };
+            first_choice.push(value);
+            second_choice.push(values.next().unwrap_or(value));
         }
-        let mut texts = vec![self.with(name, first), self.with(name, second)];
-        texts.dedup();
-        texts.retain(|text| {
-            text.starts_with(start) && within.is_none_or(|prefix| prefix.covers(profile, text))
-        });
-        texts
+        // The fixed text has not been compared yet.
+        let fits = |text: &String| {
+            text.starts_with(start) && within.is_none_or(|prefix| prefix.covers(claims, text))
+        };
+        let texts = [first_choice, second_choice].map(|values| self.with(name, values));
+        texts.into_iter().filter(fits).collect()
     }
 
-    /// How many texts this stands for.
-    pub fn count(&self, profile: &CallerClaims) -> usize {
-        self.claims().fold(1, |count, claim| count.saturating_mul(profile.segments(claim).len()))
+    /// How many texts this template stands for, with every combination of the claims' values.
+    pub fn count(&self, claims: &CallerClaims) -> usize {
+        self.claims().fold(1, |count, claim| count.saturating_mul(claims.segments(claim).len()))
     }
 
-    /// Those texts, made as they are asked for: several array claims multiply.
-    pub fn expand(&self, profile: &CallerClaims) -> impl Iterator<Item = String> {
-        (0..self.count(profile)).map(move |mut index| {
+    /// Gives each of those texts. They are made one at a time, because there can be very many.
+    pub fn expand(&self, claims: &CallerClaims) -> impl Iterator<Item = String> {
+        (0..self.count(claims)).map(move |mut index| {
             let values = self.claims().map(|claim| {
-                let values = profile.segments(claim);
+                let values = claims.segments(claim);
                 let value = &values[index % values.len()];
                 index /= values.len();
                 value.as_str()
@@ -211,7 +204,8 @@ impl Template {
 
     /// The text with one of `values` for each claim.
     fn with<'v>(&self, name: NewName<'_>, values: impl IntoIterator<Item = &'v str>) -> String {
-        let (mut text, mut values) = (String::new(), values.into_iter());
+        let mut text = String::new();
+        let mut values = values.into_iter();
         for piece in &self.pieces {
             text.push_str(match piece {
                 Piece::Text(text) => text,
@@ -230,7 +224,7 @@ impl Template {
     pub fn claims(&self) -> impl Iterator<Item = &ClaimName> {
         self.pieces
             .iter()
-            .filter_map(|p| if let Piece::Claim(name) = p { Some(name) } else { None })
+            .filter_map(|piece| if let Piece::Claim(name) = piece { Some(name) } else { None })
     }
 
     pub fn has_uuid(&self) -> bool {
@@ -242,24 +236,67 @@ impl Template {
     }
 }
 
-fn segments(pieces: &[Piece]) -> Vec<Segment> {
-    let plain = |text: &str| Segment { text: text.into(), rest: Rest::Nothing };
-    let (mut segments, mut open) = (Vec::new(), plain(""));
+impl Segment {
+    /// Those of a claim's sorted `values` that can fill this segment. The segment must agree with `asked`,
+    /// which is a whole segment if it ends in a slash, and otherwise the start of one. It must also fit
+    /// `outer`, the segment at the same depth of another prefix.
+    fn fitting_values<'v>(
+        &self,
+        values: &'v [CompactString],
+        asked: &str,
+        outer: Option<&Self>,
+        claims: &CallerClaims,
+    ) -> impl Iterator<Item = &'v str> {
+        let mut values = match asked.strip_suffix('/') {
+            Some(whole) => narrow(values, &self.text, whole, Match::Whole),
+            None => narrow(values, &self.text, asked, Match::Start),
+        };
+        if let Some(outer) = outer {
+            let kind = if outer.rest == SegmentEnd::Nothing { Match::Whole } else { Match::Start };
+            values = narrow(values, &self.text, &outer.text, kind);
+        }
+        let mut filled = self.text.to_string();
+        values.iter().map(CompactString::as_str).filter(move |value| {
+            let Some(Self { text, rest: SegmentEnd::Claim(outer_claim) }) = outer else {
+                return true;
+            };
+            filled.truncate(self.text.len());
+            filled.push_str(value);
+            let outer_value = filled.strip_prefix(text.as_str());
+            outer_value.is_some_and(|value| has(claims.segments(outer_claim), value))
+        })
+    }
+}
+
+/// Splits `{name}` off the start of `text`. Gives the name and what follows it.
+fn split_placeholder(text: &str) -> Option<(&str, &str)> {
+    let (name, rest) = text.strip_prefix('{')?.split_once('}')?;
+    let is_name = !name.is_empty() && name.trim() == name && !name.contains('{');
+    is_name.then_some((name, rest))
+}
+
+fn split_at_slashes(pieces: &[Piece]) -> Vec<Segment> {
+    let plain = |text: &str| Segment { text: text.into(), rest: SegmentEnd::Nothing };
+    let mut segments = Vec::new();
+    let mut open = plain("");
     for piece in pieces {
         match piece {
             Piece::Text(text) => {
                 let mut parts = text.split('/');
                 let start = parts.next().unwrap_or_default();
-                if open.rest == Rest::Nothing {
+                if open.rest == SegmentEnd::Nothing {
                     open.text = start.into();
                 }
-                segments.extend(parts.map(|text| std::mem::replace(&mut open, plain(text))));
+                for text in parts {
+                    segments.push(open);
+                    open = plain(text);
+                }
             }
-            Piece::Claim(name) => open.rest = Rest::Claim(name.clone()),
-            Piece::Uuid | Piece::Filename => open.rest = Rest::Generated,
+            Piece::Claim(name) => open.rest = SegmentEnd::Claim(name.clone()),
+            Piece::Uuid | Piece::Filename => open.rest = SegmentEnd::Generated,
         }
     }
-    segments.push(Segment { rest: Rest::Open, ..open });
+    segments.push(Segment { rest: SegmentEnd::Open, ..open });
     segments
 }
 
@@ -267,17 +304,26 @@ fn has(sorted: &[CompactString], value: &str) -> bool {
     sorted.binary_search_by_key(&value, CompactString::as_str).is_ok()
 }
 
-/// Those of the `sorted` values that, after `before`, make a segment that starts with `wanted`, or
-/// that is the `whole` of it. All of them where the value makes no difference.
+/// How much of a segment a text must match.
+#[derive(Clone, Copy)]
+enum Match {
+    Whole,
+    Start,
+}
+
+/// Keeps those of the `sorted` values that, written after `before`, match `wanted`. If `wanted` does not
+/// go past `before`, the value makes no difference, so all are kept.
 fn narrow<'v>(
     sorted: &'v [CompactString],
     before: &str,
     wanted: &str,
-    whole: bool,
+    kind: Match,
 ) -> &'v [CompactString] {
     let Some(wanted) = wanted.strip_prefix(before) else { return sorted };
     let sorted = &sorted[sorted.partition_point(|value| value.as_str() < wanted)..];
-    let fits =
-        |value: &CompactString| if whole { value == wanted } else { value.starts_with(wanted) };
+    let fits = |value: &CompactString| match kind {
+        Match::Whole => value == wanted,
+        Match::Start => value.starts_with(wanted),
+    };
     &sorted[..sorted.partition_point(fits)]
 }

@@ -21,7 +21,7 @@ mod text;
 use std::fmt;
 
 use self::family::{Family, Medium};
-use self::sniff::{Findings, Nature};
+use self::sniff::{Evidence, Nature};
 use self::table::{Expected, Shape};
 use crate::base::text::quoted;
 use crate::names::{ContentType, TypePattern};
@@ -32,18 +32,18 @@ pub const HEAD_BYTES: u64 = 4096;
 /// What the first bytes of a file show.
 #[derive(Debug)]
 pub struct Content {
-    findings: Findings,
+    evidence: Evidence,
 }
 
 impl Content {
     /// Examines `head`, which is the first [`HEAD_BYTES`] of a file, or all of a shorter one.
     pub fn of(head: &[u8]) -> Self {
-        Self { findings: sniff::examine(head) }
+        Self { evidence: sniff::examine(head) }
     }
 
     /// The media type of the bytes, or `None` for an empty file or an unknown format.
     pub fn detected_type(&self) -> Option<&str> {
-        self.findings.media_type.as_deref()
+        self.evidence.media_type.as_deref()
     }
 
     /// Decides whether the file may be kept.
@@ -64,7 +64,7 @@ impl Content {
         };
         let essence = declared.essence();
         let expected = table::look_up(&essence);
-        let nature = self.findings.nature;
+        let nature = self.evidence.nature;
         let refuse = |note| Err(self.mismatch(declared.as_str(), note));
 
         if self.is_disguised_as_media(&essence, expected) {
@@ -94,8 +94,8 @@ impl Content {
         // SVG is markup by definition, and a rule allows it only by name. Plain text counts too,
         // because a long comment can push the root element beyond the bytes that we read.
         let is_honest_svg = expected.shape == Shape::Svg
-            && matches!(self.findings.nature, Nature::Svg | Nature::Text);
-        self.findings.is_markup_or_code && Medium::of(essence).is_some() && !is_honest_svg
+            && matches!(self.evidence.nature, Nature::Svg | Nature::Text);
+        self.evidence.is_markup_or_code && Medium::of(essence).is_some() && !is_honest_svg
     }
 
     /// Whether nothing in the bytes contradicts the declared type.
@@ -107,10 +107,10 @@ impl Content {
         // Many formats are built on others, as camera files are on TIFF. So unless the table
         // names the formats of a type, only one of another medium counts as unrelated.
         let medium_fits = match Medium::of(essence) {
-            Some(medium) => self.findings.medium == Some(medium),
+            Some(medium) => self.evidence.medium == Some(medium),
             None => !essence.starts_with("text/"),
         };
-        match self.findings.nature {
+        match self.evidence.nature {
             Nature::Empty => true,
             Nature::Text => !shape.is_never_text() && shape != Shape::Headerless,
             Nature::Script => matches!(shape, Shape::PlainText | Shape::Text | Shape::Unknown),
@@ -129,9 +129,9 @@ impl Content {
 
     /// Whether `pattern` allows a type that the bytes really have.
     fn is_covered_by(&self, pattern: &TypePattern) -> bool {
-        let findings = &self.findings;
-        let family_types = findings.families.iter().flat_map(|family| family.usual_types());
-        let matches_a_name = [self.detected_type(), findings.other_type.as_deref()]
+        let evidence = &self.evidence;
+        let family_types = evidence.families.iter().flat_map(|family| family.usual_types());
+        let matches_a_name = [self.detected_type(), evidence.other_type.as_deref()]
             .into_iter()
             .flatten()
             .chain(family_types.copied())
@@ -144,11 +144,11 @@ impl Content {
     }
 
     fn belongs_to_any(&self, families: &[Family]) -> bool {
-        families.iter().any(|family| self.findings.families.contains(family))
+        families.iter().any(|family| self.evidence.families.contains(family))
     }
 
     fn mismatch(&self, declared: &str, note: Option<Note>) -> Mismatch {
-        Mismatch { declared: declared.to_owned(), detected: self.findings.media_type.clone(), note }
+        Mismatch { declared: declared.to_owned(), detected: self.evidence.media_type.clone(), note }
     }
 }
 

@@ -30,7 +30,7 @@ impl Nature {
 
 /// Everything that the check knows about a file.
 #[derive(Debug)]
-pub struct Findings {
+pub struct Evidence {
     pub nature: Nature,
     /// The type that is reported.
     pub media_type: Option<String>,
@@ -42,7 +42,7 @@ pub struct Findings {
     pub is_markup_or_code: bool,
 }
 
-impl Findings {
+impl Evidence {
     fn new(nature: Nature, media_type: Option<&str>) -> Self {
         Self {
             nature,
@@ -58,9 +58,9 @@ impl Findings {
     }
 }
 
-pub fn examine(head: &[u8]) -> Findings {
+pub fn examine(head: &[u8]) -> Evidence {
     if head.is_empty() {
-        return Findings::new(Nature::Empty, None);
+        return Evidence::new(Nature::Empty, None);
     }
     if text::without_utf8_mark(head).trim_ascii_start().starts_with(b"%PDF-") {
         return of_known_binary(FileFormat::PortableDocumentFormat, head);
@@ -69,23 +69,23 @@ pub fn examine(head: &[u8]) -> Findings {
     // Text comes before signatures, since many of those are letters: a CSV can start with "MZ".
     match text::decode(head) {
         Some(text) if head.starts_with(b"%!") && text.starts_with("%!ps") => {
-            Findings { is_markup_or_code: markup::has_code(&text), ..of_known_binary(format, head) }
+            Evidence { is_markup_or_code: markup::has_code(&text), ..of_known_binary(format, head) }
         }
         Some(text) => of_text(&text, format, head),
         None if format == FileFormat::ScalableVectorGraphics => {
-            Findings::new(Nature::Svg, Some("image/svg+xml"))
+            Evidence::new(Nature::Svg, Some("image/svg+xml"))
         }
         None if signature::is_certain(format, head) => of_known_binary(format, head),
         None => of_unknown_binary(format, head),
     }
 }
 
-fn of_text(text: &str, format: FileFormat, head: &[u8]) -> Findings {
+fn of_text(text: &str, format: FileFormat, head: &[u8]) -> Evidence {
     if markup::is_html(text) {
-        return Findings::new(Nature::Html, Some("text/html"));
+        return Evidence::new(Nature::Html, Some("text/html"));
     }
     if markup::is_svg(text) {
-        return Findings::new(Nature::Svg, Some("image/svg+xml"));
+        return Evidence::new(Nature::Svg, Some("image/svg+xml"));
     }
     // AMR audio and Rust's inner attributes also start with `#!`.
     if text.starts_with("#!") && !text.starts_with("#![") && !is_amr(head) {
@@ -94,20 +94,20 @@ fn of_text(text: &str, format: FileFormat, head: &[u8]) -> Findings {
         } else {
             "text/x-shellscript"
         };
-        return Findings {
+        return Evidence {
             other_type: Some("text/x-shellscript".to_owned()),
-            ..Findings::new(Nature::Script, Some(media_type))
+            ..Evidence::new(Nature::Script, Some(media_type))
         };
     }
     let format = format_of_text(format, head).unwrap_or(FileFormat::PlainText);
-    Findings {
+    Evidence {
         other_type: Some("text/plain".to_owned()),
         families: signature::families(format).to_vec(),
         is_markup_or_code: format == FileFormat::MsDosBatch
             || markup::starts_with_bracket(text)
             || markup::has_code(text)
             || (markup::has_element(text) && !is_playlist(text)),
-        ..Findings::new(Nature::Text, Some(format.media_type()))
+        ..Evidence::new(Nature::Text, Some(format.media_type()))
     }
 }
 
@@ -149,10 +149,10 @@ fn is_amr(head: &[u8]) -> bool {
     head.starts_with(b"#!AMR\n") || head.starts_with(b"#!AMR-WB\n")
 }
 
-fn of_known_binary(format: FileFormat, head: &[u8]) -> Findings {
+fn of_known_binary(format: FileFormat, head: &[u8]) -> Evidence {
     let media_type = signature::media_type(&format, head);
     if format.kind() == Kind::Executable {
-        return Findings::new(Nature::Program, Some(media_type));
+        return Evidence::new(Nature::Program, Some(media_type));
     }
     // A text format with a stray control character could still be of any text type.
     let is_text_format = media_type.starts_with("text/") || media_type.ends_with("+xml");
@@ -167,33 +167,33 @@ fn of_known_binary(format: FileFormat, head: &[u8]) -> Findings {
     };
     // Raw camera files are reported as TIFF, but a rule may list them by their own type.
     let is_image = medium == Some(Medium::Image);
-    Findings {
+    Evidence {
         other_type: is_image.then(|| format.media_type().to_owned()),
         families: signature::families(format).to_vec(),
         medium,
         is_markup_or_code,
-        ..Findings::new(nature, Some(media_type))
+        ..Evidence::new(nature, Some(media_type))
     }
 }
 
 /// `guess` is an uncertain match, or `application/octet-stream`. It can only help a file to pass.
-fn of_unknown_binary(guess: FileFormat, head: &[u8]) -> Findings {
+fn of_unknown_binary(guess: FileFormat, head: &[u8]) -> Evidence {
     let other_type = Some(guess.media_type().to_owned());
     let Some(extra) = signature::extra(head) else {
-        return Findings {
+        return Evidence {
             other_type,
             medium: signature::medium(guess),
             is_markup_or_code: hides_markup_or_script(head),
-            ..Findings::new(Nature::UnknownBinary, None)
+            ..Evidence::new(Nature::UnknownBinary, None)
         };
     };
     let medium = Medium::of(extra.media_type);
-    Findings {
+    Evidence {
         other_type,
         families: extra.family.into_iter().collect(),
         medium,
         is_markup_or_code: medium.is_none() && hides_markup_or_script(head),
-        ..Findings::new(Nature::KnownBinary, Some(extra.media_type))
+        ..Evidence::new(Nature::KnownBinary, Some(extra.media_type))
     }
 }
 

@@ -68,19 +68,23 @@ fn names_type(name: &str, essence: &str) -> bool {
     }
 }
 
-struct Entry {
+struct TypeRow {
     /// Exact names. One that starts with `*` is a suffix, and one that ends with it is a prefix.
     names: &'static [&'static str],
     expected: Expected,
 }
 
-const fn entry(shape: Shape, families: &'static [Family], names: &'static [&'static str]) -> Entry {
-    Entry { names, expected: Expected { families, shape } }
+const fn entry(
+    shape: Shape,
+    families: &'static [Family],
+    names: &'static [&'static str],
+) -> TypeRow {
+    TypeRow { names, expected: Expected { families, shape } }
 }
 
 // The formatter would give each name a line of its own, and the table would be hard to scan.
 #[rustfmt::skip]
-const TYPES: &[Entry] = &[
+const TYPES: &[TypeRow] = &[
     // Images.
     entry(Shape::Signature, &[Png], &["image/png", "image/apng", "image/x-png"]),
     entry(Shape::Signature, &[Jpeg], &["image/jpeg", "image/jpg", "image/pjpeg"]),

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use overlap::{Index, Place};
 
-use super::template::{Rest, Segment};
+use super::template::{Segment, SegmentEnd};
 use super::{BucketConfig, Method, Rule, Template};
 use crate::base::text::quoted;
 
@@ -94,7 +94,7 @@ fn rules(buckets: &[BucketConfig]) -> impl Iterator<Item = (&BucketConfig, &Rule
 }
 
 fn has_claim(segment: &Segment) -> bool {
-    matches!(segment.rest, Rest::Claim(_))
+    matches!(segment.rest, SegmentEnd::Claim(_))
 }
 
 /// The places of each real bucket.
@@ -130,7 +130,7 @@ impl<'a> Places<'a> {
 fn reaches_another(bucket: &BucketConfig, rule: &Rule, prefixes: &Places<'_>) -> Option<String> {
     let reaches = |own: &Place<'_>, other: &Place<'_>| {
         own.overlap(other).is_some_and(|mut pairs| {
-            pairs.any(|(a, b)| has_claim(a) && b.rest != Rest::Open && a != b)
+            pairs.any(|(a, b)| has_claim(a) && b.rest != SegmentEnd::Open && a != b)
         })
     };
     let mut with_claims =

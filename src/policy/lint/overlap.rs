@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
-use crate::policy::template::{Rest, Segment};
+use crate::policy::template::{Segment, SegmentEnd};
 use crate::policy::{Rule, Template};
 
 /// A prefix of a rule, or where its `key_template` leads inside one.
@@ -24,7 +24,7 @@ impl<'a> Place<'a> {
         rule.prefixes.iter().map(place)
     }
 
-    pub fn shape(&self) -> Vec<(&'a str, &'a Rest)> {
+    pub fn shape(&self) -> Vec<(&'a str, &'a SegmentEnd)> {
         self.segments.iter().map(|segment| (segment.text.as_str(), &segment.rest)).collect()
     }
 
@@ -46,7 +46,7 @@ impl<'a> Place<'a> {
                 if !can_be_equal(own, bound) {
                     return None;
                 }
-                if bound.rest == Rest::Nothing && own.rest != Rest::Open {
+                if bound.rest == SegmentEnd::Nothing && own.rest != SegmentEnd::Open {
                     *own = bound;
                 }
             }
@@ -57,7 +57,7 @@ impl<'a> Place<'a> {
 
 fn can_be_equal(a: &Segment, b: &Segment) -> bool {
     let grows_into = |short: &Segment, long: &Segment| {
-        short.rest != Rest::Nothing && long.text.starts_with(short.text.as_str())
+        short.rest != SegmentEnd::Nothing && long.text.starts_with(short.text.as_str())
     };
     a.text == b.text || grows_into(a, b) || grows_into(b, a)
 }
@@ -85,7 +85,7 @@ impl<'a> Index<'a> {
         self.levels.resize_with(self.levels.len().max(depth), Level::default);
         for (level, segment) in self.levels.iter_mut().zip(&place.segments) {
             level.by_text.entry(&segment.text).or_default().push(id);
-            if segment.rest != Rest::Nothing {
+            if segment.rest != SegmentEnd::Nothing {
                 level.growing.entry(&segment.text).or_default().push(id);
             }
         }
@@ -115,7 +115,7 @@ impl<'a> Index<'a> {
         let shorter = text.char_indices().filter_map(|(end, _)| level.growing.get(&text[..end]));
         let from_here = level.by_text.range::<str, _>((Bound::Included(text), Bound::Unbounded));
         let longer = from_here.take_while(move |(other, _)| {
-            **other == text || own.rest != Rest::Nothing && other.starts_with(text)
+            **other == text || own.rest != SegmentEnd::Nothing && other.starts_with(text)
         });
         let ended = self.levels[..depth].iter().map(|level| &level.ending);
         longer.map(|(_, ids)| ids).chain(shorter).chain(ended).flatten().copied()

@@ -1,53 +1,113 @@
-//! Rules that never apply, because an earlier one allows all that they do.
+//! Finding rules that never apply, because an earlier rule allows everything that they do.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
 use crate::auth::Scalar;
 use crate::policy::{Rule, Template};
 
-/// A rule is compared with this many of the bucket's first rules, and as many just before it.
+/// A rule is compared with this many of the bucket's first rules, and with as many just before it.
+/// Comparing every pair would make a large config slow to load.
 const REACH: usize = 100;
 
-/// Each such rule, and the one that comes first.
+/// Gives each rule that never applies, together with the earlier rule that shadows it.
 pub fn shadowed(rules: &[Rule]) -> Vec<(&Rule, &Rule)> {
-    let all: Vec<_> = rules.iter().map(Sets::of).collect();
-    let shadow = |(index, narrow): (usize, &Sets<'_>)| {
-        let (first, later) = all[..index].split_at(index.min(REACH));
-        let mut earlier = (0..first.len()).chain(index - later.len().min(REACH)..index);
-        Some((&rules[index], &rules[earlier.find(|wide| all[*wide].allows_all_of(narrow))?]))
-    };
-    all.iter().enumerate().filter_map(shadow).collect()
+    let all: Vec<_> = rules.iter().map(RuleSets::of).collect();
+    let mut found = Vec::new();
+    for (index, later) in all.iter().enumerate() {
+        let (first, rest) = all[..index].split_at(index.min(REACH));
+        let just_before = &rest[rest.len().saturating_sub(REACH)..];
+        if let Some(earlier) =
+            first.iter().chain(just_before).find(|rule| rule.allows_all_of(later))
+        {
+            found.push((later.rule, earlier.rule));
+        }
+    }
+    found
 }
 
-/// A rule, with its lists as sets.
-struct Sets<'a> {
+/// A rule with its lists turned into sets, so that two rules are quick to compare.
+struct RuleSets<'a> {
     rule: &'a Rule,
     issuers: BTreeSet<&'a String>,
     when: BTreeMap<&'a str, BTreeSet<&'a Scalar>>,
-    /// In order, without those that another one covers.
+    /// Sorted, and without the prefixes that lie inside another one.
     prefixes: Vec<&'a str>,
-    types: BTreeSet<String>,
-    metadata: BTreeSet<&'a str>,
+    content_types: BTreeSet<String>,
+    imposed_metadata: BTreeSet<&'a str>,
 }
 
-impl<'a> Sets<'a> {
+impl<'a> RuleSets<'a> {
     fn of(rule: &'a Rule) -> Self {
         let mut prefixes: Vec<_> = rule.prefixes.iter().map(Template::source).collect();
         prefixes.sort_unstable();
         prefixes.dedup_by(|inner, outer| inner.starts_with(*outer));
+        let when =
+            rule.when.0.iter().map(|(name, values)| (name.as_str(), values.iter().collect()));
         Self {
             rule,
             issuers: rule.issuers.iter().collect(),
-            when: rule
-                .when
-                .0
-                .iter()
-                .map(|(name, values)| (name.as_str(), values.iter().collect()))
-                .collect(),
+            when: when.collect(),
             prefixes,
-            types: rule.content_types.iter().map(ToString::to_string).collect(),
-            metadata: rule.imposed_metadata().collect(),
+            content_types: rule.content_types.iter().map(ToString::to_string).collect(),
+            imposed_metadata: rule.imposed_metadata().collect(),
         }
+    }
+
+    /// Whether this rule allows every request that `other` allows. A doubt counts as no.
+    fn allows_all_of(&self, other: &Self) -> bool {
+        let Rule {
+            grants_claim,
+            link_ttl,
+            inline,
+            versions,
+            key_template,
+            content_length,
+            upload_bytes_per_day,
+            // These are compared below, as sets or through the rule's methods.
+            issuers: _,
+            when: _,
+            prefixes: _,
+            content_types: _,
+            headers: _,
+            methods: _,
+            max_ttl: _,
+            cache_window: _,
+            // These change how a request is signed or reported, but not whether it is allowed.
+            name: _,
+            is_named: _,
+            line: _,
+            default_ttl: _,
+            overwrite: _,
+            shared_subjects: _,
+            staging: _,
+        } = self.rule;
+        let narrow = other.rule;
+        let allows_all_requests = self.is_for_all_callers_of(other)
+            && other.prefixes.iter().all(|prefix| self.covers(prefix))
+            && (grants_claim.is_none() || *grants_claim == narrow.grants_claim)
+            && *link_ttl >= narrow.link_ttl
+            && (*inline || !narrow.inline)
+            && (*versions || !narrow.versions)
+            && self.allows_all_methods_of(narrow);
+        if !allows_all_requests || !narrow.allows_uploads() {
+            return allows_all_requests;
+        }
+        // An allowance refuses a PUT that does not state its length.
+        let narrow_needs_a_length =
+            narrow.content_length.is_some() || narrow.upload_bytes_per_day.is_some();
+        contains_range(content_length.as_ref(), narrow.content_length.as_ref())
+            && (upload_bytes_per_day.is_none() || narrow_needs_a_length)
+            && self.allows_all_types_of(other)
+            && (key_template.is_none() || *key_template == narrow.key_template)
+            && self.imposed_metadata.is_subset(&other.imposed_metadata)
+    }
+
+    fn is_for_all_callers_of(&self, other: &Self) -> bool {
+        let is_implied = |(claim, values): (&&str, &BTreeSet<&Scalar>)| {
+            other.when.get(claim).is_some_and(|fewer| fewer.is_subset(values))
+        };
+        self.when.iter().all(is_implied) && other.issuers.is_subset(&self.issuers)
     }
 
     fn covers(&self, inner: &str) -> bool {
@@ -55,36 +115,29 @@ impl<'a> Sets<'a> {
         before.last().is_some_and(|outer| inner.starts_with(outer))
     }
 
-    fn allows_all_of(&self, other: &Self) -> bool {
-        let (wide, narrow) = (self.rule, other.rule);
-        let uploads = || {
-            let sizes = wide.content_length.as_ref().is_none_or(|outer| {
-                let inner = narrow.content_length.as_ref();
-                inner.is_some_and(|inner| {
-                    outer.contains(inner.start()) && outer.contains(inner.end())
-                })
-            });
-            sizes
-                && (wide.upload_bytes_per_day.is_none()
-                    || narrow.content_length.is_some()
-                    || narrow.upload_bytes_per_day.is_some())
-                && (self.types.is_empty()
-                    || (!other.types.is_empty() && other.types.is_subset(&self.types)))
-                && (wide.key_template.is_none() || wide.key_template == narrow.key_template)
-                && self.metadata.is_subset(&other.metadata)
-        };
-        self.when
-            .iter()
-            .all(|(name, values)| other.when.get(name).is_some_and(|fewer| fewer.is_subset(values)))
-            && other.prefixes.iter().all(|inner| self.covers(inner))
-            && other.issuers.is_subset(&self.issuers)
-            && (wide.grants_claim.is_none() || wide.grants_claim == narrow.grants_claim)
-            && wide.link_ttl >= narrow.link_ttl
-            && (wide.inline || !narrow.inline)
-            && (wide.versions || !narrow.versions)
-            && (narrow.methods.iter()).all(|&method| {
-                wide.allows(method) && wide.longest_ttl(method) >= narrow.longest_ttl(method)
-            })
-            && (!narrow.allows_uploads() || uploads())
+    /// Each method must be allowed for at least as long, too.
+    fn allows_all_methods_of(&self, other: &Rule) -> bool {
+        other.methods.iter().all(|&method| {
+            self.rule.allows(method) && self.rule.longest_ttl(method) >= other.longest_ttl(method)
+        })
+    }
+
+    /// An empty set allows every type.
+    fn allows_all_types_of(&self, other: &Self) -> bool {
+        self.content_types.is_empty()
+            || (!other.content_types.is_empty()
+                && other.content_types.is_subset(&self.content_types))
+    }
+}
+
+/// A missing range allows every size.
+fn contains_range(
+    outer: Option<&RangeInclusive<u64>>,
+    inner: Option<&RangeInclusive<u64>>,
+) -> bool {
+    match (outer, inner) {
+        (None, _) => true,
+        (Some(_), None) => false,
+        (Some(outer), Some(inner)) => outer.contains(inner.start()) && outer.contains(inner.end()),
     }
 }

@@ -161,7 +161,7 @@ fn with_query(permit: &Permit<'_>, validity: &Validity) -> Result<String, Proble
     let window = rule.cache_window_for(request.method);
     let cache_control = window.map(|window| format!("private, max-age={window}"));
     let list_prefix = match &request.target {
-        Target::Listing(prefix) => Some(prefix.as_str()),
+        Target::Prefix(prefix) => Some(prefix.as_str()),
         _ => None,
     };
     let parameters = [

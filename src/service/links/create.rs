@@ -19,7 +19,7 @@ pub fn create(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
     let permit = context.authorize(&request, None)?;
 
     let folder = match &request.target {
-        Target::Listing(prefix) => Some(prefix.as_str()),
+        Target::Prefix(prefix) => Some(prefix.as_str()),
         _ => None,
     };
     let disposition = request.options.disposition.as_ref().map(|asked| {

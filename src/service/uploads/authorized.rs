@@ -211,7 +211,9 @@ impl<'a> Resumed<'a> {
             bucket: Some(&upload.alias),
             method: upload.method(),
             target: match &upload.generated {
-                Some(GeneratedKey { filename, uuid }) => Target::MadeKey { key, filename, uuid },
+                Some(GeneratedKey { filename, uuid }) => {
+                    Target::GeneratedKey { key, filename, uuid }
+                }
                 None => Target::Key(key),
             },
             expires_in: None,

@@ -38,7 +38,7 @@ impl LinkRequest<'_> {
                 return Err(invalid("download_as goes with key, not with prefix"));
             }
             (None, Some(prefix)) if prefix.ends_with('/') => {
-                Target::Listing(KeyPrefix::new(prefix)?)
+                Target::Prefix(KeyPrefix::new(prefix)?)
             }
             (None, Some(_)) => return Err(invalid("prefix must end in `/`")),
             _ => return Err(invalid("send either key or prefix")),

@@ -94,7 +94,7 @@ impl PresignRequest<'_> {
         }
         let target = match method {
             Method::CreateBucket => Target::Bucket,
-            Method::List => Target::Listing(KeyPrefix::new(self.prefix.as_deref().unwrap_or(""))?),
+            Method::List => Target::Prefix(KeyPrefix::new(self.prefix.as_deref().unwrap_or(""))?),
             _ => fields::object(method, [&self.key, &self.filename, &self.prefix])?,
         };
         let request = AccessRequest {
