@@ -9,57 +9,92 @@ use http_body_util::BodyExt;
 use crate::base::problem::{Code, Problem};
 use crate::service::common::budget::Memory;
 
+/// The longest that the rest of a refused request's body is waited for.
+const DISCARD_TIMEOUT: Duration = Duration::from_millis(100);
+
+/// Reads a body of at most `limit` bytes, and reserves them in `memory`.
 pub async fn read(
     body: &mut Body,
     limit: usize,
-    patience: Duration,
+    timeout: Duration,
     memory: &mut Memory,
 ) -> Result<Bytes, Problem> {
-    let too_large =
-        || Code::BodyTooLarge.because(format!("the body is above the limit of {limit} bytes"));
     if body.size_hint().lower() > limit as u64 {
-        return Err(too_large());
+        return Err(too_large(limit));
     }
-    // Nearly every body has come whole with its head. A timer and a copy would add 5% to its request.
-    let mut arrived = next(body).now_or_never().unwrap_or(Ok(Some(Bytes::new())))?;
-    if let Some(whole) = arrived.take_if(|first| body.is_end_stream() && first.len() <= limit) {
-        return memory.reserve(whole.len()).map(|()| whole);
-    }
-    let collect = async {
-        let mut whole = Vec::new();
-        while let Some(chunk) = arrived {
-            if whole.len() + chunk.len() > limit {
-                return Err(too_large());
-            }
-            memory.append(&mut whole, &chunk)?;
-            drop(chunk);
-            arrived = next(body).await?;
-        }
-        Ok(whole.into())
+
+    // Nearly every body arrives whole with its headers. A timer and a copy would add 5% to such a request.
+    let first_chunk = match next_chunk(body).now_or_never() {
+        Some(Ok(Some(chunk))) => chunk,
+        Some(Ok(None)) => return Ok(Bytes::new()),
+        Some(Err(problem)) => return Err(problem),
+        // Nothing has arrived yet.
+        None => Bytes::new(),
     };
-    tokio::time::timeout(patience, collect).await.unwrap_or_else(|_| {
-        let detail = format!("the body did not arrive within {} s", patience.as_secs());
-        Err(Code::RequestTimeout.because(detail))
-    })
+    if body.is_end_stream() && first_chunk.len() <= limit {
+        memory.reserve(first_chunk.len())?;
+        return Ok(first_chunk);
+    }
+
+    match tokio::time::timeout(timeout, collect(first_chunk, body, limit, memory)).await {
+        Ok(result) => result,
+        Err(_) => {
+            let detail = format!("the body did not arrive within {} s", timeout.as_secs());
+            Err(Code::RequestTimeout.because(detail))
+        }
+    }
 }
 
-/// Reads what is left of a refused request, if that is quick. `true` if it got to the end.
+/// Joins `first_chunk` and the rest of `body`.
+async fn collect(
+    first_chunk: Bytes,
+    body: &mut Body,
+    limit: usize,
+    memory: &mut Memory,
+) -> Result<Bytes, Problem> {
+    let mut collected = Vec::new();
+    let mut next = Some(first_chunk);
+    while let Some(chunk) = next {
+        if collected.len() + chunk.len() > limit {
+            return Err(too_large(limit));
+        }
+        memory.append(&mut collected, &chunk)?;
+        // Only the copy is in the memory budget, so the chunk must not be held while we wait.
+        drop(chunk);
+        next = next_chunk(body).await?;
+    }
+    Ok(collected.into())
+}
+
+/// Reads and drops the rest of a refused request's body, if that is quick and at most `limit` bytes.
+/// Returns whether it reached the end.
 pub async fn discard(mut body: Body, limit: usize) -> bool {
-    let drain = async {
-        let mut left = limit;
-        while !body.is_end_stream()
-            && let Some(chunk) = next(&mut body).await.ok()?
-        {
-            left = left.checked_sub(chunk.len())?;
+    let read_to_end = async {
+        let mut discarded = 0;
+        while !body.is_end_stream() {
+            match next_chunk(&mut body).await {
+                Ok(Some(chunk)) => discarded += chunk.len(),
+                Ok(None) => break,
+                Err(_) => return false,
+            }
+            if discarded > limit {
+                return false;
+            }
         }
-        Some(())
+        true
     };
-    tokio::time::timeout(Duration::from_millis(100), drain).await == Ok(Some(()))
+    tokio::time::timeout(DISCARD_TIMEOUT, read_to_end).await.unwrap_or(false)
 }
 
-async fn next(body: &mut Body) -> Result<Option<Bytes>, Problem> {
-    let frame = body.frame().await.transpose();
-    let frame = frame
-        .map_err(|_| Code::InvalidRequest.because("the body was cut short or is malformed"))?;
-    Ok(frame.map(|frame| frame.into_data().unwrap_or_default()))
+/// Gives `None` at the end of the body. Trailers count as an empty chunk.
+async fn next_chunk(body: &mut Body) -> Result<Option<Bytes>, Problem> {
+    match body.frame().await {
+        Some(Ok(frame)) => Ok(Some(frame.into_data().unwrap_or_default())),
+        Some(Err(_)) => Err(Code::InvalidRequest.because("the body was cut short or is malformed")),
+        None => Ok(None),
+    }
+}
+
+fn too_large(limit: usize) -> Problem {
+    Code::BodyTooLarge.because(format!("the body is above the limit of {limit} bytes"))
 }

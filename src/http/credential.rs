@@ -1,68 +1,113 @@
-//! Where a request's token is.
+//! Finds a request's token: in `Authorization`, or else in the configured header or cookie.
+//!
+//! A token in that header or cookie is called ambient, because a gateway or the browser attaches it
+//! whichever web page makes the request. So it counts only if that page's origin is trusted.
 
 use axum::http::header::{AUTHORIZATION, COOKIE, HOST, ORIGIN};
-use axum::http::{HeaderMap, HeaderValue};
+use axum::http::{HeaderMap, HeaderName, HeaderValue};
 
 use crate::base::problem::{Code, Problem};
 use crate::config::Server;
 
 pub fn token<'a>(headers: &'a HeaderMap, server: &Server) -> Result<&'a [u8], Problem> {
-    let values = |name| headers.get_all(name).into_iter().map(HeaderValue::as_bytes);
-    if let Some(token) = only(values(&AUTHORIZATION), "Authorization header")?.and_then(bearer) {
+    let authorization = at_most_one(values(headers, &AUTHORIZATION), "Authorization header")?;
+    if let Some(token) = authorization.and_then(strip_bearer) {
         return Ok(token);
     }
-    let in_header = only(server.token_header.iter().flat_map(values), "token header")?;
-    let ambient = match (in_header.filter(|token| !token.is_empty()), &server.token_cookie) {
-        (Some(token), _) => Some(bearer(token).unwrap_or(token)),
-        // A second cookie of that name may have been planted from a sibling domain.
-        (None, Some(name)) => {
-            only(values(&COOKIE).flat_map(|line| cookies(line, name)), "token cookie")?
-        }
-        (None, None) => None,
+    let Some(token) = ambient_token(headers, server)? else {
+        return Err(missing_token(server));
     };
-    match ambient {
-        Some(token) if is_from_trusted_page(headers, server) => Ok(token),
-        Some(_) => Err(Code::MissingToken.because("a cookie or a gateway's header does not count from this page: its origin is not in cors_origins")),
-        None if server.takes_ambient_tokens() => Err(Code::MissingToken.because("send the header `Authorization: Bearer <JWT>`, or the configured cookie or header")),
-        None => Err(Code::MissingToken.because("send the header `Authorization: Bearer <JWT>`")),
+    if !is_from_trusted_origin(headers, server) {
+        return Err(Code::MissingToken.because(
+            "a cookie or a gateway's header does not count from this page: its origin is not in cors_origins",
+        ));
     }
+    Ok(token)
 }
 
-fn only<'a>(
+fn ambient_token<'a>(headers: &'a HeaderMap, server: &Server) -> Result<Option<&'a [u8]>, Problem> {
+    if let Some(name) = &server.token_header
+        && let Some(value) = at_most_one(values(headers, name), "token header")?
+        && !value.is_empty()
+    {
+        return Ok(Some(strip_bearer(value).unwrap_or(value)));
+    }
+    let Some(name) = &server.token_cookie else { return Ok(None) };
+    let tokens = values(headers, &COOKIE).flat_map(|header| cookies(header, name));
+    // A second cookie of that name may have been planted from a sibling domain.
+    at_most_one(tokens, "token cookie")
+}
+
+fn missing_token(server: &Server) -> Problem {
+    let detail = if server.takes_ambient_tokens() {
+        "send the header `Authorization: Bearer <JWT>`, or the configured cookie or header"
+    } else {
+        "send the header `Authorization: Bearer <JWT>`"
+    };
+    Code::MissingToken.because(detail)
+}
+
+fn values<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    headers.get_all(name).into_iter().map(HeaderValue::as_bytes)
+}
+
+/// Refuses a request that has several `values`. `what` names them in the error.
+fn at_most_one<'a>(
     mut values: impl Iterator<Item = &'a [u8]>,
     what: &str,
 ) -> Result<Option<&'a [u8]>, Problem> {
-    match (values.next(), values.next()) {
-        (first, None) => Ok(first),
-        _ => Err(Code::InvalidToken.because(format!("send one {what}, not several"))),
+    let first = values.next();
+    if values.next().is_some() {
+        return Err(Code::InvalidToken.because(format!("send one {what}, not several")));
+    }
+    Ok(first)
+}
+
+/// The token in `Bearer <token>`, with the scheme in any letter case.
+fn strip_bearer(value: &[u8]) -> Option<&[u8]> {
+    const SCHEME: &[u8] = b"bearer ";
+    let (scheme, token) = value.split_at_checked(SCHEME.len())?;
+    scheme.eq_ignore_ascii_case(SCHEME).then(|| token.trim_ascii())
+}
+
+/// The values of the cookies called `name` in one `Cookie` header, apart from empty ones.
+pub fn cookies<'a>(header: &'a [u8], name: &str) -> impl Iterator<Item = &'a [u8]> {
+    header
+        .split(|byte| *byte == b';')
+        .filter_map(move |cookie| {
+            cookie.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"=")
+        })
+        .map(unquote)
+        .filter(|value| !value.is_empty())
+}
+
+fn unquote(value: &[u8]) -> &[u8] {
+    match value {
+        [b'"', inner @ .., b'"'] => inner,
+        _ => value,
     }
 }
 
-fn bearer(value: &[u8]) -> Option<&[u8]> {
-    let (scheme, token) = value.split_at_checked(7)?;
-    scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
+/// Whether the request has no origin, the service's own, or one in `cors_origins`. A web page cannot
+/// choose the headers that this reads.
+fn is_from_trusted_origin(headers: &HeaderMap, server: &Server) -> bool {
+    let Some(origin) = header_text(headers, ORIGIN.as_str()) else { return true };
+    is_same_origin(headers, origin) || server.lists_origin(origin)
 }
 
-/// The values of the cookies called `name` in one `Cookie` header.
-pub fn cookies<'a>(line: &'a [u8], name: &str) -> impl Iterator<Item = &'a [u8]> {
-    line.split(|byte| *byte == b';').filter_map(move |pair| {
-        let value = pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"=")?;
-        let unquoted = value.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
-        Some(unquoted.unwrap_or(value)).filter(|value| !value.is_empty())
-    })
+fn is_same_origin(headers: &HeaderMap, origin: &str) -> bool {
+    // This header is preferred, because it compares the scheme too, and holds where a proxy changes `Host`.
+    if let Some(site) = header_text(headers, "sec-fetch-site") {
+        return site == "same-origin";
+    }
+    let Some((_scheme, origin_host)) = origin.split_once("://") else { return false };
+    header_text(headers, HOST.as_str()).is_some_and(|host| origin_host.eq_ignore_ascii_case(host))
 }
 
-/// Browsers attach a cookie or a gateway's header whichever page asks, but no page can choose these
-/// headers. `Sec-Fetch-Site` knows the scheme, and holds where a proxy changes `Host`.
-fn is_from_trusted_page(headers: &HeaderMap, server: &Server) -> bool {
-    let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
-    let Some(origin) = text(ORIGIN.as_str()) else { return true };
-    let is_own = match text("sec-fetch-site") {
-        Some(site) => site == "same-origin",
-        None => origin
-            .split_once("://")
-            .zip(text(HOST.as_str()))
-            .is_some_and(|((_, own), host)| own.eq_ignore_ascii_case(host)),
-    };
-    is_own || server.lists_origin(origin)
+/// A value that is not ASCII reads as empty, so that the header still counts as present.
+fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }

@@ -1,28 +1,25 @@
-//! What happens around requests.
+//! What happens before and after a route handles a request.
 
 use std::convert::Infallible;
-use std::time::Duration;
 
 use axum::body::{Bytes, HttpBody};
 use axum::extract::Request;
-use axum::http::header::{
-    ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS,
-    Entry, ORIGIN, VARY,
-};
+use axum::http::header::Entry;
 use axum::http::{HeaderMap, HeaderValue, Method};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use axum::{BoxError, Router};
 use futures_util::TryFutureExt;
-use tower::{Layer, Service};
-use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
+use tower::Service;
 
 use super::App;
+use super::cors::CorsDecision;
 use super::reply::{self, REQUEST_ID};
 use crate::base::problem::Problem;
 
-/// Takes a request through `router`. It gives the request an id and its answer CORS headers, and while the
-/// service drains, asks clients to take their next request elsewhere.
+/// Takes a request through `router`. The request gets an id, and its response gets CORS headers. While
+/// the service drains, the response also closes the connection, so that the client's next request goes
+/// to another replica.
 pub fn around<'a, B>(
     app: &'a App,
     router: &Router,
@@ -31,12 +28,15 @@ pub fn around<'a, B>(
 where
     B: HttpBody<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
-    let id = request_id(request.headers_mut());
-    let page = Page::of(app, request.headers()).filter(|_| request.method() != Method::OPTIONS);
+    let id = ensure_request_id(request.headers_mut());
+    // A preflight gets its CORS headers from `preflight_or`.
+    let is_preflight = request.method() == Method::OPTIONS;
+    let cors = if is_preflight { None } else { CorsDecision::of(app, request.headers()) };
+
     router.clone().call(request).map_ok(move |mut response| {
         response.headers_mut().insert(REQUEST_ID, id);
-        if let Some(page) = page {
-            page.allow(response.headers_mut());
+        if let Some(cors) = cors {
+            cors.add_headers(response.headers_mut());
         }
         if app.is_draining() {
             reply::close_after(&mut response);
@@ -45,75 +45,38 @@ where
     })
 }
 
-/// For a request that no route takes. Only preflights meet `tower_http`'s CORS, which would add a fifth
-/// to the cost of every other request.
+/// Handles a request that no route takes. It is either a CORS preflight, or refused with `problem`.
 pub async fn preflight_or(app: &App, request: Request, problem: Problem) -> Response {
-    match Page::of(app, request.headers()).filter(|_| request.method() == Method::OPTIONS) {
-        Some(page) => page.preflights().layer(Router::new()).call(request).await.into_response(),
-        None => problem.into_response(),
+    if request.method() == Method::OPTIONS
+        && let Some(cors) = CorsDecision::of(app, request.headers())
+    {
+        return cors.answer_preflight(request).await;
     }
+    problem.into_response()
 }
 
-/// Leaves an `X-Request-Id` that is harmless in a log, and otherwise puts in a new one.
-fn request_id(headers: &mut HeaderMap) -> HeaderValue {
-    let is_harmless = |id: &HeaderValue| {
-        let allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.:=/+".contains(byte);
-        (1..=128).contains(&id.len()) && id.as_bytes().iter().all(allowed)
-    };
-    let new = || reply::new_request_id().try_into().unwrap_or(HeaderValue::from_static("-"));
+/// Runs the request in a task of its own, so that a caller who hangs up leaves nothing half done or
+/// unrecorded.
+pub async fn run_to_the_end(request: Request, next: Next) -> Response {
+    let task = tokio::spawn(next.run(request));
+    task.await.unwrap_or_else(|error| Problem::internal(error).into_response())
+}
+
+/// Keeps the client's `X-Request-Id` if it is safe to log, and otherwise sets a new one. Returns the id.
+fn ensure_request_id(headers: &mut HeaderMap) -> HeaderValue {
+    let new_id = || reply::new_request_id().try_into().unwrap_or(HeaderValue::from_static("-"));
     match headers.entry(REQUEST_ID) {
-        Entry::Vacant(entry) => entry.insert(new()).clone(),
+        Entry::Vacant(entry) => entry.insert(new_id()).clone(),
         Entry::Occupied(mut entry) => {
-            if !is_harmless(entry.get()) {
-                entry.insert(new());
+            if !is_safe_to_log(entry.get()) {
+                entry.insert(new_id());
             }
             entry.get().clone()
         }
     }
 }
 
-/// In a task of its own, so that a caller who hangs up leaves nothing half done or unrecorded.
-pub async fn run_to_the_end(request: Request, next: Next) -> Response {
-    let task = tokio::spawn(next.run(request));
-    task.await.unwrap_or_else(|error| Problem::internal(error).into_response())
-}
-
-/// The page that a request comes from.
-struct Page {
-    /// If it is listed.
-    origin: Option<HeaderValue>,
-    sends_credentials: bool,
-}
-
-impl Page {
-    fn of(app: &App, headers: &HeaderMap) -> Option<Self> {
-        let (origin, server) = (headers.get(ORIGIN)?, &app.config().server);
-        let is_listed = origin.to_str().is_ok_and(|origin| server.lists_origin(origin));
-        let origin = is_listed.then(|| origin.clone());
-        Some(Self { origin, sends_credentials: server.takes_ambient_tokens() })
-    }
-
-    fn allow(self, headers: &mut HeaderMap) {
-        const EXPOSED: HeaderValue =
-            HeaderValue::from_static("x-request-id,retry-after,www-authenticate");
-        headers.insert(VARY, const { HeaderValue::from_static("origin") });
-        if let Some(origin) = self.origin {
-            headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-            headers.insert(ACCESS_CONTROL_EXPOSE_HEADERS, EXPOSED);
-            if self.sends_credentials {
-                headers.insert(ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"));
-            }
-        }
-    }
-
-    fn preflights(self) -> CorsLayer {
-        CorsLayer::new()
-            .allow_origin(AllowOrigin::predicate(move |_, _| self.origin.is_some()))
-            .allow_credentials(self.sends_credentials)
-            .allow_methods([Method::GET, Method::HEAD, Method::POST])
-            // Tracing libraries add headers of their own, and only listed origins are answered.
-            .allow_headers(AllowHeaders::mirror_request())
-            // The longest that Chromium keeps a preflight.
-            .max_age(Duration::from_secs(7200))
-    }
+fn is_safe_to_log(id: &HeaderValue) -> bool {
+    let is_allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.:=/+".contains(byte);
+    (1..=128).contains(&id.len()) && id.as_bytes().iter().all(is_allowed)
 }

@@ -1,8 +1,9 @@
-//! The HTTP face of the service: routes, limits and connections.
+//! The HTTP server: its routes, its connections and their limits.
 
 mod api;
 mod body;
 mod connection;
+mod cors;
 pub(crate) mod credential;
 #[cfg(feature = "dev")]
 pub mod dev;
@@ -30,14 +31,18 @@ use crate::service::common::audit::AuditLog;
 #[derive(Clone)]
 pub struct App(Arc<AppState>);
 
+/// What the clones of an [`App`] share.
 struct AppState {
+    /// A reload replaces this as a whole.
     config: ArcSwap<Config>,
     resources: Resources,
+    /// This is set once the service has been told to stop.
     draining: AtomicBool,
 }
 
 impl App {
-    /// Opens the audit log and starts fetching keys. Call it inside a Tokio runtime.
+    /// Opens the audit log and starts fetching signing keys and credentials. Call it inside a Tokio
+    /// runtime.
     pub async fn new(mut config: Config) -> io::Result<Self> {
         let audit = AuditLog::open(&config.server.audit_log)
             .map_err(|error| io::Error::new(error.kind(), format!("server.audit_log: {error}")))?;
@@ -52,8 +57,9 @@ impl App {
     /// The public routes, as `presignd serve` runs them. The limits on connections and on the time
     /// to send headers are left to the server that runs this router.
     pub fn router(&self) -> Router {
-        let (app, routes) = (self.clone(), routes::public(self, Router::new()));
-        // As a fallback, so that it can be merged into a router that has a `/healthz` of its own.
+        let app = self.clone();
+        let routes = routes::public(self, Router::new());
+        // The routes are a fallback, so that they can be merged into a router with a `/healthz` of its own.
         Router::new()
             .fallback(async move |request: Request| layers::around(&app, &routes, request).await)
     }
@@ -66,9 +72,9 @@ impl App {
         self.0.config.store(Arc::new(config));
     }
 
-    /// Blocks until the audit log is written. `false` if that takes longer than `patience`.
-    pub fn flush(&self, patience: Duration) -> bool {
-        self.resources().audit.flush(patience)
+    /// Blocks until the audit log is written. Returns `false` if that takes longer than `timeout`.
+    pub fn flush(&self, timeout: Duration) -> bool {
+        self.resources().audit.flush(timeout)
     }
 
     pub(crate) fn config(&self) -> Arc<Config> {
@@ -79,7 +85,7 @@ impl App {
         &self.0.resources
     }
 
-    /// From now on the service is not ready, and asks clients to take their next request elsewhere.
+    /// Prepares for a shutdown. From now on `/readyz` fails, and each response closes its connection.
     pub(crate) fn drain(&self) {
         self.0.draining.store(true, Ordering::Relaxed);
     }

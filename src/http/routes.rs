@@ -13,38 +13,40 @@ use crate::base::problem::{Code, Problem};
 use crate::service::{Operation, Step};
 
 const OPENAPI: &str = include_str!("../../openapi.yaml");
+const OPENMETRICS_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-/// `extra` is what `dev` serves beside the API.
+/// The routes of the public port. `extra` is what `presignd dev` serves beside the API.
 pub fn public(app: &App, extra: Router<App>) -> Router {
-    let call = |operation| call(app.clone(), operation);
-    let step = |step| call(Operation::Upload(step)).route_layer(from_fn(layers::run_to_the_end));
+    let api = |operation| api_route(app.clone(), operation);
+    let upload = |step| api(Operation::Upload(step)).route_layer(from_fn(layers::run_to_the_end));
     let routes = extra
-        .route("/presign", call(Operation::Presign))
-        .route("/presign/batch", call(Operation::Batch))
-        .route("/confirm", step(Step::Confirm))
-        .route("/multipart", step(Step::Start))
-        .route("/multipart/parts", step(Step::Parts))
-        .route("/multipart/status", step(Step::Status))
-        .route("/multipart/complete", step(Step::Complete))
-        .route("/multipart/abort", step(Step::Abort))
-        .route("/links", call(Operation::Link))
+        .route("/presign", api(Operation::Presign))
+        .route("/presign/batch", api(Operation::Batch))
+        .route("/confirm", upload(Step::Confirm))
+        .route("/multipart", upload(Step::Start))
+        .route("/multipart/parts", upload(Step::Parts))
+        .route("/multipart/status", upload(Step::Status))
+        .route("/multipart/complete", upload(Step::Complete))
+        .route("/multipart/abort", upload(Step::Abort))
+        .route("/links", api(Operation::Link))
         .route("/l/{*link}", get(links::respond))
         .route("/healthz", get(async || reply::text("text/plain", "ok\n")))
         .route("/readyz", get(ready))
         .route("/openapi.yaml", get(async || reply::text("application/yaml", OPENAPI)));
-    finish(app, routes)
+    with_fallbacks(app, routes)
 }
 
-/// For the port that is not public.
+/// The routes of the metrics port, which is not public.
 pub fn private(app: &App) -> Router {
-    finish(app, Router::new().route("/metrics", get(metrics)))
+    with_fallbacks(app, Router::new().route("/metrics", get(metrics)))
 }
 
-fn call(app: App, operation: Operation) -> MethodRouter<App> {
+fn api_route(app: App, operation: Operation) -> MethodRouter<App> {
     post_service(service_fn(move |request| api::respond(app.clone(), operation, request)))
 }
 
-fn finish(app: &App, routes: Router<App>) -> Router {
+/// Completes a router with its responses to unknown paths and wrong HTTP methods.
+fn with_fallbacks(app: &App, routes: Router<App>) -> Router {
     let refuse = |code: Code, detail: &'static str| {
         async move |State(app), request: Request| {
             layers::preflight_or(&app, request, code.because(detail)).await
@@ -69,8 +71,11 @@ async fn ready(State(app): State<App>) -> Result<Response, Problem> {
 }
 
 async fn metrics(State(app): State<App>) -> Result<Response, Problem> {
-    let (config, resources) = (app.config(), app.resources());
-    let text = resources.metrics.render(&config.service, &resources.audit, clock::now());
-    let format = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-    Ok(reply::text(format, text.map_err(Problem::internal)?))
+    let config = app.config();
+    let resources = app.resources();
+    let text = resources
+        .metrics
+        .render(&config.service, &resources.audit, clock::now())
+        .map_err(Problem::internal)?;
+    Ok(reply::text(OPENMETRICS_TYPE, text))
 }
