@@ -1,8 +1,8 @@
 //! Presigned URLs and upload forms for S3-compatible stores, issued to callers with a JWT.
 //!
 //! A request is **authenticated** (a token becomes a caller), **authorized** (a caller and a
-//! request become a grant, by the bucket's rules) and **signed** (a grant becomes a URL). The
-//! store's keys never leave the process.
+//! request become a permit, by the bucket's rules) and **signed** (a permit becomes a URL). The
+//! store's credentials never leave the process.
 //!
 //! Most users run the `presignd` command. The library offers two things: the [`sigv4`] signer,
 //! which stands alone, and the whole service as an axum router.

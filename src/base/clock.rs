@@ -1,4 +1,4 @@
-//! Wall-clock time as Unix seconds, and its text.
+//! Wall-clock time in Unix seconds, and the formats that it is written in.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -9,6 +9,7 @@ use time::macros::format_description;
 use time::parsing::Parsable;
 use time::{OffsetDateTime, PrimitiveDateTime, UtcDateTime};
 
+/// The seconds in a day.
 pub const DAY: u64 = 86_400;
 
 const AMZ_DATE: StaticFormatDescription =
@@ -28,28 +29,33 @@ pub fn system_time(unix: u64) -> SystemTime {
     UNIX_EPOCH + Duration::from_secs(unix)
 }
 
-/// At the latest, the end of the year 9999.
+/// A time after the year 9999 becomes the last second of that year.
 fn utc(unix: u64) -> UtcDateTime {
-    let at = i64::try_from(unix).ok().and_then(|unix| UtcDateTime::from_unix_timestamp(unix).ok());
-    at.unwrap_or(UtcDateTime::MAX.truncate_to_second())
+    let unix = i64::try_from(unix).unwrap_or(i64::MAX);
+    UtcDateTime::from_unix_timestamp(unix).unwrap_or(UtcDateTime::MAX.truncate_to_second())
 }
 
-/// The time as `X-Amz-Date` has it: `20260101T120000Z`.
+/// Formats a time for `X-Amz-Date`: `20260101T120000Z`.
 pub fn amz_date(unix: u64) -> String {
     utc(unix).format(AMZ_DATE).unwrap_or_default()
 }
 
 pub fn parse_amz_date(text: &str) -> Option<u64> {
-    let time = PrimitiveDateTime::parse(text, AMZ_DATE).ok().filter(|_| text.len() == 16)?;
+    // The parser alone would also take a sign before the year.
+    if text.len() != "20260101T120000Z".len() {
+        return None;
+    }
+    let time = PrimitiveDateTime::parse(text, AMZ_DATE).ok()?;
     time.as_utc().unix_timestamp().try_into().ok()
 }
 
-/// Unix seconds of a time in any zone. `UtcDateTime::parse` would panic near the year 9999.
+/// Parses a time in any zone into Unix seconds.
 pub fn parse(text: &str, format: &impl Parsable) -> Option<i64> {
+    // `UtcDateTime::parse` would panic near the year 9999.
     Some(OffsetDateTime::parse(text, format).ok()?.unix_timestamp())
 }
 
-/// The time as the audit log has it: `2026-01-01T12:00:00.123Z`.
+/// Formats a time since the epoch for the audit log: `2026-01-01T12:00:00.123Z`.
 pub fn with_milliseconds(time: Duration) -> String {
     let fraction = Duration::from_nanos(time.subsec_nanos().into());
     (utc(time.as_secs()) + fraction).format(WITH_MILLISECONDS).unwrap_or_default()

@@ -1,4 +1,4 @@
-//! Standard error behind a queue, so that a reader who stalls holds up no request.
+//! A queue in front of standard error, so that no request waits for whatever reads the log.
 
 use std::io::{self, Write};
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,23 +6,25 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::mpsc::{self, Sender};
 use std::time::{Duration, Instant};
 
+/// New lines are dropped while this many bytes are waiting.
 const MAX_BACKLOG: usize = 1 << 20;
 
-/// Bytes queued or being written.
+/// The bytes that are queued or being written.
 static BACKLOG: AtomicUsize = AtomicUsize::new(0);
-static DROPPED: AtomicU64 = AtomicU64::new(0);
+static DROPPED_LINES: AtomicU64 = AtomicU64::new(0);
 
-/// Takes one whole line with each write, and drops it if too much is waiting.
+/// The writer for the log. Each write must be one whole line, which is dropped if the queue is full.
 #[derive(Clone)]
 pub struct Queue(Sender<Vec<u8>>);
 
 impl Queue {
+    /// Starts the thread that copies the queue to standard error.
     pub fn start() -> io::Result<Self> {
         let (sender, lines) = mpsc::channel::<Vec<u8>>();
         std::thread::Builder::new().name("log".into()).spawn(move || {
             for line in lines {
                 if io::stderr().write_all(&line).is_err() {
-                    DROPPED.fetch_add(1, Relaxed);
+                    DROPPED_LINES.fetch_add(1, Relaxed);
                 }
                 BACKLOG.fetch_sub(line.len(), Relaxed);
             }
@@ -33,11 +35,11 @@ impl Queue {
 
 impl Write for Queue {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        let with_line = |backlog| (backlog < MAX_BACKLOG).then_some(backlog + line.len());
-        if BACKLOG.fetch_update(Relaxed, Relaxed, with_line).is_err()
-            || self.0.send(line.to_vec()).is_err()
-        {
-            DROPPED.fetch_add(1, Relaxed);
+        let add_if_room = |backlog| (backlog < MAX_BACKLOG).then_some(backlog + line.len());
+        let has_room = BACKLOG.fetch_update(Relaxed, Relaxed, add_if_room).is_ok();
+        let is_queued = has_room && self.0.send(line.to_vec()).is_ok();
+        if !is_queued {
+            DROPPED_LINES.fetch_add(1, Relaxed);
         }
         Ok(line.len())
     }
@@ -48,12 +50,12 @@ impl Write for Queue {
 }
 
 pub fn dropped_lines() -> u64 {
-    DROPPED.load(Relaxed)
+    DROPPED_LINES.load(Relaxed)
 }
 
-/// Waits until all is written. `false` if that takes longer than `patience`.
-pub fn flush(patience: Duration) -> bool {
-    let deadline = Instant::now() + patience;
+/// Blocks until the queue is empty. Returns `false` if that takes longer than `timeout`.
+pub fn flush(timeout: Duration) -> bool {
+    let deadline = Instant::now() + timeout;
     while BACKLOG.load(Relaxed) > 0 && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(2));
     }

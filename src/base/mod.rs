@@ -1,4 +1,5 @@
-//! What every layer shares: the error type, time, text, units and outgoing HTTP.
+//! What every layer shares: the error type, time, text, units, outgoing HTTP, background renewal and
+//! the log's queue.
 
 pub mod clock;
 pub mod log;

@@ -17,52 +17,54 @@ pub fn is_loopback(url: &Url) -> bool {
     }
 }
 
-/// Whether `url` is where a cloud's agent on this machine answers, which no proxy could reach.
+/// Whether `url` is that of a cloud's metadata service, which only this machine can reach, and no proxy.
 fn is_metadata_address(url: &Url) -> bool {
     match url.host() {
         Some(Host::Ipv4(address)) => address.is_link_local(),
+        // EC2 has its metadata service in `fd00:ec2::/32`.
         Some(Host::Ipv6(address)) => address.segments()[..2] == [0xfd00, 0xec2],
         _ => false,
     }
 }
 
-/// A client for talking to `peer` that follows no redirect, and trusts the system's roots and
-/// `extra_roots`.
+/// Builds a client for requests to `peer`. It follows no redirect, and trusts the system's root
+/// certificates and `extra_roots`.
 pub fn client(peer: &Url, extra_roots: &[Certificate]) -> Result<Client, String> {
-    let builder = || -> ClientBuilder {
-        let builder = Client::builder()
-            .user_agent(concat!("presignd/", env!("CARGO_PKG_VERSION")))
-            .connect_timeout(Duration::from_secs(3))
-            // Shorter than stores keep an idle connection, so a call rarely meets a closed one.
-            .pool_idle_timeout(Duration::from_secs(4))
-            .redirect(redirect::Policy::none());
-        match peer.domain() {
-            Some(name) if name.ends_with(".localhost") => {
-                builder.no_proxy().dns_resolver(Localhost)
-            }
-            _ if is_loopback(peer) || is_metadata_address(peer) => builder.no_proxy(),
-            _ => builder,
-        }
-    };
+    if let Ok(client) = client_builder(peer).tls_certs_merge(extra_roots.to_vec()).build() {
+        return Ok(client);
+    }
     // A machine with no system roots can still speak plain HTTP, or trust `extra_roots` alone.
-    builder()
-        .tls_certs_merge(extra_roots.to_vec())
-        .build()
-        .or_else(|_| builder().tls_certs_only(extra_roots.to_vec()).build())
-        .map_err(describe)
+    client_builder(peer).tls_certs_only(extra_roots.to_vec()).build().map_err(describe)
 }
 
-/// Names under `.localhost` are loopback (RFC 6761). Browsers know that, and many resolvers do not.
-struct Localhost;
+fn client_builder(peer: &Url) -> ClientBuilder {
+    let mut builder = Client::builder()
+        .user_agent(concat!("presignd/", env!("CARGO_PKG_VERSION")))
+        .connect_timeout(Duration::from_secs(3))
+        // Stores keep an idle connection for longer than this, so a request rarely meets a closed one.
+        .pool_idle_timeout(Duration::from_secs(4))
+        .redirect(redirect::Policy::none());
+    if is_loopback(peer) || is_metadata_address(peer) {
+        builder = builder.no_proxy();
+    }
+    if peer.domain().is_some_and(|name| name.ends_with(".localhost")) {
+        builder = builder.dns_resolver(LoopbackResolver);
+    }
+    builder
+}
 
-impl Resolve for Localhost {
+/// Resolves every name to 127.0.0.1. Names under `.localhost` are loopback (RFC 6761), which browsers
+/// know, but many system resolvers do not.
+struct LoopbackResolver;
+
+impl Resolve for LoopbackResolver {
     fn resolve(&self, _: Name) -> Resolving {
         let addresses: Addrs = Box::new(std::iter::once((Ipv4Addr::LOCALHOST, 0).into()));
         Box::pin(std::future::ready(Ok(addresses)))
     }
 }
 
-/// The whole body, unless it is longer than `limit` bytes.
+/// Reads the whole body, and fails if it is longer than `limit` bytes.
 pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, String> {
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(describe)? {
@@ -74,7 +76,7 @@ pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, 
     Ok(body)
 }
 
-/// The root cause, without the URL: that may hold a signature.
+/// Describes the root cause of `error`. The URL is left out, because it may hold a signature.
 pub fn describe(error: reqwest::Error) -> String {
     if error.is_timeout() {
         return "timed out".into();

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
+/// Defines [`Code`] from a table. A row has the variant, the HTTP status, the `code` and the `title`.
 macro_rules! codes {
     ($($variant:ident $status:literal $name:literal $title:literal,)*) => {
-        /// The stable cause of a refusal.
+        /// Why a request failed. Clients branch on these, so their names never change.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Code { $($variant,)* }
 
@@ -66,19 +67,21 @@ impl Code {
         Self::ALL.iter().copied().find(|code| code.name() == name)
     }
 
-    /// `detail` tells the caller what to change. It never holds a secret, token or signature.
+    /// Makes a problem with this code. `detail` tells the caller what to change, and must never hold a
+    /// secret, token or signature.
     pub fn because(self, detail: impl Into<Cow<'static, str>>) -> Problem {
         let retry_after = (self.status() == 503).then_some(1);
         Problem { code: self, detail: detail.into(), retry_after }
     }
 }
 
+/// An error to send to the caller. Make one with [`Code::because`].
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}: {detail}", code.name())]
 pub struct Problem {
     pub code: Code,
     pub detail: Cow<'static, str>,
-    /// Seconds, for the `Retry-After` header.
+    /// The value of the `Retry-After` header, in seconds.
     pub retry_after: Option<u32>,
 }
 
@@ -106,7 +109,7 @@ impl Problem {
         }
     }
 
-    /// A fault of ours. The cause goes to the log, and not to the caller.
+    /// Reports a fault in the service itself. The cause goes to the log, and not to the caller.
     pub fn internal(cause: impl std::fmt::Display) -> Self {
         tracing::error!(%cause, "internal error");
         Code::InternalError.because("the service failed; its log has the cause")

@@ -1,59 +1,76 @@
-//! Keeping something fresh in the background: an issuer's key set, or a store's temporary keys.
+//! Renews a value in the background: an issuer's JWKS, or a store's temporary credentials.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use tokio::sync::watch;
 
-/// The most time between two tries while they fail.
+/// The delay after a failure starts at [`FIRST_RETRY`], and doubles up to this.
 pub const LONGEST_RETRY: Duration = Duration::from_secs(10);
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 
+/// A value that a [`Refresher`] keeps up to date.
 pub trait Renew: Send + Sync + 'static {
     fn refresher(&self) -> &Refresher;
 
-    /// Fetches once. `Ok` says when to do it again, and `Err` how long a retry may wait at most.
+    /// Fetches the value once. `Ok` holds the time until the next renewal, and `Err` the longest that
+    /// the retry may wait.
     fn renew(&self) -> impl Future<Output = Result<Duration, Duration>> + Send;
 }
 
+/// Starts the task that renews one value, and lets others wait for its first attempt.
 #[derive(Default)]
 pub struct Refresher {
     started: AtomicBool,
+    /// Whether the first attempt has ended, with success or not.
     attempted: watch::Sender<bool>,
 }
 
 impl Refresher {
-    /// Renews `subject` from now until it is dropped. Further calls do nothing.
-    pub fn start(subject: &Arc<impl Renew>) {
-        if subject.refresher().started.swap(true, Ordering::Relaxed) {
-            return;
+    /// Renews `value` from now until it is dropped. Further calls do nothing.
+    pub fn start(value: &Arc<impl Renew>) {
+        let was_started = value.refresher().started.swap(true, Ordering::Relaxed);
+        if !was_started {
+            tokio::spawn(renew_until_dropped(Arc::downgrade(value)));
         }
-        let subject = Arc::downgrade(subject);
-        tokio::spawn(async move {
-            let mut retry = FIRST_RETRY;
-            while let Some(subject) = subject.upgrade() {
-                let pause;
-                // In a task of its own, so that even a panic is only a failed try.
-                let renewed = Arc::clone(&subject);
-                let result = tokio::spawn(async move { renewed.renew().await }).await;
-                (pause, retry) = match result.unwrap_or(Err(LONGEST_RETRY)) {
-                    Ok(pause) => (pause, FIRST_RETRY),
-                    Err(longest) => (retry.min(longest), (2 * retry).min(LONGEST_RETRY)),
-                };
-                subject.refresher().skip_waiting();
-                drop(subject);
-                tokio::time::sleep(pause).await;
-            }
-        });
     }
 
-    /// For a subject that has taken over a value, and so need not be waited for.
+    /// Ends the wait in [`Self::first_attempt`]. A value that has taken over its content from the
+    /// previous config need not be waited for.
     pub fn skip_waiting(&self) {
         self.attempted.send_replace(true);
     }
 
+    /// Waits until the first attempt has ended, with success or not.
     pub async fn first_attempt(&self) {
         let _ = self.attempted.subscribe().wait_for(|attempted| *attempted).await;
     }
+}
+
+async fn renew_until_dropped(weak: Weak<impl Renew>) {
+    let mut backoff = FIRST_RETRY;
+    while let Some(value) = weak.upgrade() {
+        let delay = match attempt(Arc::clone(&value)).await {
+            Ok(next_in) => {
+                backoff = FIRST_RETRY;
+                next_in
+            }
+            Err(retry_within) => {
+                let delay = backoff.min(retry_within);
+                backoff = (2 * backoff).min(LONGEST_RETRY);
+                delay
+            }
+        };
+        value.refresher().skip_waiting();
+        // This task must not keep the value alive while it sleeps.
+        drop(value);
+        tokio::time::sleep(delay).await;
+    }
+}
+
+/// Renews `value` in a task of its own, so that even a panic is only a failed attempt.
+async fn attempt(value: Arc<impl Renew>) -> Result<Duration, Duration> {
+    let task = tokio::spawn(async move { value.renew().await });
+    task.await.unwrap_or(Err(LONGEST_RETRY))
 }

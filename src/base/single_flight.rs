@@ -7,7 +7,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
-/// Nothing is cached: a request that arrives after the work has ended does it again.
+/// The work that is under way, by its key. Nothing is cached: a request that arrives after the work
+/// has ended does it again.
 pub struct SingleFlight<K, V>(Mutex<HashMap<K, Arc<OnceCell<V>>>>);
 
 impl<K, V> Default for SingleFlight<K, V> {
@@ -21,29 +22,30 @@ impl<K: Clone + Eq + Hash, V: Clone> SingleFlight<K, V> {
     /// that does the work is cancelled, one that waits takes over with its own.
     pub async fn run(&self, key: K, work: impl Future<Output = V>) -> V {
         let result = Arc::clone(self.0.lock().entry(key.clone()).or_default());
-        let member = Member { flights: self, key, result: Some(result) };
-        match &member.result {
+        let participant = Participant { flights: self, key, result: Some(result) };
+        match &participant.result {
             Some(result) => result.get_or_init(|| work).await.clone(),
             None => work.await,
         }
     }
 }
 
-/// One request's share in a piece of work. It removes the entry once that is finished or unwanted.
-struct Member<'a, K: Eq + Hash, V> {
+/// One request that does or awaits a piece of work. When dropped, it removes the work's entry if the
+/// work is finished, or if no other request waits for it.
+struct Participant<'a, K: Eq + Hash, V> {
     flights: &'a SingleFlight<K, V>,
     key: K,
-    /// An `Option` only so that it can be dropped while the map is locked.
+    /// This is an `Option` only so that it can be dropped while the map is locked.
     result: Option<Arc<OnceCell<V>>>,
 }
 
-impl<K: Eq + Hash, V> Drop for Member<'_, K, V> {
+impl<K: Eq + Hash, V> Drop for Participant<'_, K, V> {
     fn drop(&mut self) {
         let mut flights = self.flights.0.lock();
         self.result = None;
-        let is_over =
-            |entry: &Arc<OnceCell<V>>| entry.initialized() || Arc::strong_count(entry) == 1;
-        if flights.get(&self.key).is_some_and(is_over) {
+        let Some(entry) = flights.get(&self.key) else { return };
+        let is_abandoned = Arc::strong_count(entry) == 1;
+        if entry.initialized() || is_abandoned {
             flights.remove(&self.key);
         }
     }

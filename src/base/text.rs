@@ -1,38 +1,47 @@
-//! Other people's text: reading it from files, and quoting it in messages.
+//! Text that comes from outside: reading it from files, and showing it safely in messages.
 
 use std::path::Path;
 
-/// `text` in quotes, shortened, with control characters escaped.
+const MAX_QUOTED_BYTES: usize = 200;
+const MAX_LISTED_ITEMS: usize = 12;
+/// How alike two names must be, from 0 to 1, for one to count as a misspelling of the other.
+const MIN_SIMILARITY: f64 = 0.85;
+
+/// Puts `text` in quotes, shortened and with its control characters escaped.
 pub fn quoted(text: &str) -> String {
-    let shown = truncate(text, 200);
+    let shown = truncate(text, MAX_QUOTED_BYTES);
     let ellipsis = if shown.len() < text.len() { "..." } else { "" };
     format!("\"{}{ellipsis}\"", printable(shown))
 }
 
-/// `text` with everything escaped that could steer a terminal or break a line.
+/// Escapes every character that could control a terminal or break a line.
 pub fn printable(text: &str) -> String {
-    let steers = |c: char| c.is_control() || reorders_text(c);
-    if !text.contains(steers) {
+    let needs_escape = |c: char| c.is_control() || reorders_text(c);
+    if !text.contains(needs_escape) {
         return text.to_owned();
     }
-    let mut out = String::with_capacity(text.len());
+    let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
-        if steers(c) { out.extend(c.escape_default()) } else { out.push(c) }
+        if needs_escape(c) {
+            escaped.extend(c.escape_default());
+        } else {
+            escaped.push(c);
+        }
     }
-    out
+    escaped
 }
 
-/// The bidirectional overrides, which can make `gpj.exe` read as `exe.jpg`.
+/// Whether `c` is a bidirectional override, which can make `gpj.exe` read as `exe.jpg`.
 pub fn reorders_text(c: char) -> bool {
     matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// At most `bytes` of `text`, cut between characters.
-pub fn truncate(text: &str, bytes: usize) -> &str {
-    &text[..text.floor_char_boundary(bytes)]
+/// Shortens `text` to at most `max_bytes`, without splitting a character.
+pub fn truncate(text: &str, max_bytes: usize) -> &str {
+    &text[..text.floor_char_boundary(max_bytes)]
 }
 
-/// The first few `items`, separated by commas, and a count of the rest.
+/// Joins the first few `items` with commas, and says how many more there are.
 pub fn listed<T: ToString>(
     items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
 ) -> String {
@@ -40,41 +49,43 @@ pub fn listed<T: ToString>(
     listed_of(items.len(), items)
 }
 
-/// `listed`, for `items` that are too many to walk through.
+/// Does what [`listed`] does, for an iterator that does not know its length and is too long to count.
 pub fn listed_of<T: ToString>(count: usize, items: impl Iterator<Item = T>) -> String {
-    let shown: Vec<_> = items.take(12).map(|item| item.to_string()).collect();
+    let shown: Vec<_> = items.take(MAX_LISTED_ITEMS).map(|item| item.to_string()).collect();
     match count.saturating_sub(shown.len()) {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
 
+/// Borrows owned names and values, such as headers, in the form that the signer takes.
 pub fn borrowed(pairs: &[(String, String)]) -> Vec<(&str, &str)> {
     pairs.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect()
 }
 
-/// A hint naming the one of `known` that `typed` is probably a misspelling of, or nothing.
+/// A hint to append to an error, naming the one of `known` that `typed` is probably a misspelling of.
+/// It is empty if none is close.
 pub fn did_you_mean<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let typed = truncate(typed, 100).to_lowercase();
-    known
+    let closest = known
         .into_iter()
-        .map(|name| (strsim::jaro_winkler(&typed, &name.to_lowercase()), name))
-        .filter(|(likeness, _)| *likeness > 0.85)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map_or_else(String::new, |(_, name)| format!("; did you mean `{name}`?"))
+        .map(|name| (name, strsim::jaro_winkler(&typed, &name.to_lowercase())))
+        .max_by(|(_, a), (_, b)| a.total_cmp(b));
+    match closest {
+        Some((name, similarity)) if similarity > MIN_SIMILARITY => {
+            format!("; did you mean `{name}`?")
+        }
+        _ => String::new(),
+    }
 }
 
 /// Reads a text file as editors save them: UTF-8, or UTF-16 with a byte-order mark.
 pub fn read_file(path: &Path) -> Result<String, String> {
     let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
     let text = match bytes.as_slice() {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes).map_err(|error| {
-            let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-            let line = valid.split(|byte| *byte == b'\n').count();
-            format!("line {line} is not UTF-8; save the file as UTF-8")
-        })?,
+        [0xff, 0xfe, rest @ ..] => decode_utf16(rest, u16::from_le_bytes)?,
+        [0xfe, 0xff, rest @ ..] => decode_utf16(rest, u16::from_be_bytes)?,
+        _ => decode_utf8(bytes)?,
     };
     if text.contains('\0') {
         return Err("it holds NUL bytes, as UTF-16 does; save the file as UTF-8".into());
@@ -82,11 +93,21 @@ pub fn read_file(path: &Path) -> Result<String, String> {
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
-    let (pairs, rest) = bytes.as_chunks();
-    let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
-    let text = String::from_utf16(&units).ok().filter(|_| rest.is_empty());
-    text.ok_or_else(|| "it is broken UTF-16; save the file as UTF-8".into())
+fn decode_utf8(bytes: Vec<u8>) -> Result<String, String> {
+    String::from_utf8(bytes).map_err(|error| {
+        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        let line = valid.split(|byte| *byte == b'\n').count();
+        format!("line {line} is not UTF-8; save the file as UTF-8")
+    })
+}
+
+fn decode_utf16(bytes: &[u8], to_code_unit: fn([u8; 2]) -> u16) -> Result<String, String> {
+    let (pairs, odd_byte) = bytes.as_chunks();
+    let code_units: Vec<u16> = pairs.iter().copied().map(to_code_unit).collect();
+    match String::from_utf16(&code_units) {
+        Ok(text) if odd_byte.is_empty() => Ok(text),
+        _ => Err("it is broken UTF-16; save the file as UTF-8".into()),
+    }
 }
 
 #[cfg(test)]

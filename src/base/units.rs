@@ -8,69 +8,100 @@ pub const TIB: u64 = 1 << 40;
 /// Longer durations are typing mistakes, and sums of them could overflow.
 const MAX_SECONDS: u64 = 10 * 365 * 86_400;
 
-/// Seconds in `900`, `15m`, `1h30m` or `7 days`.
+/// Parses a duration such as `900`, `15m`, `1h30m` or `7 days` into seconds.
 pub fn parse_duration(text: &str) -> Option<u64> {
-    let mut rest = text.trim();
-    let mut total = rest.parse::<u64>().ok();
-    if total.is_some() {
-        rest = "";
-    }
-    while !rest.is_empty() {
-        let (number, tail) = split_while(rest, |c| c.is_ascii_digit());
-        let (unit, tail) = split_while(tail, |c| c.is_ascii_alphabetic());
-        let seconds = match unit {
-            "s" | "sec" | "secs" | "second" | "seconds" => 1,
-            "m" | "min" | "mins" | "minute" | "minutes" => 60,
-            "h" | "hr" | "hrs" | "hour" | "hours" => 3_600,
-            "d" | "day" | "days" => 86_400,
-            _ => return None,
-        };
-        let part = number.parse::<u64>().ok()?.checked_mul(seconds)?;
-        total = Some(total.unwrap_or(0).checked_add(part)?);
-        rest = tail;
-    }
-    total.filter(|seconds| *seconds <= MAX_SECONDS)
-}
-
-/// Bytes in `1024`, `5MiB` or `1.5 GB`. A bare `M` could mean either kind, so it is refused.
-pub fn parse_size(text: &str) -> Option<u64> {
-    let (number, unit) = split_while(text.trim(), |c| c.is_ascii_digit() || c == '.');
-    let unit: u64 = match unit.to_ascii_lowercase().as_str() {
-        "" | "b" => 1,
-        "kb" => 1_000,
-        "mb" => 1_000_000,
-        "gb" => 1_000_000_000,
-        "tb" => 1_000_000_000_000,
-        "kib" | "ki" => KIB,
-        "mib" | "mi" => MIB,
-        "gib" | "gi" => GIB,
-        "tib" | "ti" => TIB,
-        _ => return None,
-    };
-    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
-    // Three decimals could be a thousands separator, and no byte has a fraction.
-    if fraction.len() > 2 || (unit == 1 && !fraction.is_empty()) {
+    let text = text.trim();
+    if text.is_empty() {
         return None;
     }
-    let scaled = format!("{whole}{fraction}").parse::<u64>().ok()?.checked_mul(unit)?;
-    Some(scaled / 10u64.pow(fraction.len() as u32))
+    let seconds = match text.parse() {
+        Ok(seconds) => seconds,
+        Err(_) => parse_duration_with_units(text)?,
+    };
+    (seconds <= MAX_SECONDS).then_some(seconds)
 }
 
-/// `seconds` as in `1h 30m`.
+/// Adds up the terms of `text`, each of which is a number and a unit.
+fn parse_duration_with_units(mut text: &str) -> Option<u64> {
+    let mut total: u64 = 0;
+    while !text.is_empty() {
+        let (number, after_number) = split_while(text, |c| c.is_ascii_digit());
+        let (unit, after_unit) = split_while(after_number, |c| c.is_ascii_alphabetic());
+        let seconds = number.parse::<u64>().ok()?.checked_mul(seconds_in(unit)?)?;
+        total = total.checked_add(seconds)?;
+        text = after_unit;
+    }
+    Some(total)
+}
+
+fn seconds_in(unit: &str) -> Option<u64> {
+    match unit {
+        "s" | "sec" | "secs" | "second" | "seconds" => Some(1),
+        "m" | "min" | "mins" | "minute" | "minutes" => Some(60),
+        "h" | "hr" | "hrs" | "hour" | "hours" => Some(3_600),
+        "d" | "day" | "days" => Some(86_400),
+        _ => None,
+    }
+}
+
+/// Parses a size such as `1024`, `5MiB` or `1.5 GB` into bytes.
+pub fn parse_size(text: &str) -> Option<u64> {
+    let (number, unit) = split_while(text.trim(), |c| c.is_ascii_digit() || c == '.');
+    let unit_bytes = bytes_in(unit)?;
+    let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+    // A dot before three digits could be a thousands separator.
+    if fraction.len() > 2 {
+        return None;
+    }
+    // There are no fractions of a byte.
+    if unit_bytes == 1 && !fraction.is_empty() {
+        return None;
+    }
+    let without_dot: u64 = format!("{whole}{fraction}").parse().ok()?;
+    let divisor = 10u64.pow(fraction.len() as u32);
+    Some(without_dot.checked_mul(unit_bytes)? / divisor)
+}
+
+/// A bare `M` could mean either MB or MiB, so it is not a unit.
+fn bytes_in(unit: &str) -> Option<u64> {
+    match unit.to_ascii_lowercase().as_str() {
+        "" | "b" => Some(1),
+        "kb" => Some(1_000),
+        "mb" => Some(1_000_000),
+        "gb" => Some(1_000_000_000),
+        "tb" => Some(1_000_000_000_000),
+        "kib" | "ki" => Some(KIB),
+        "mib" | "mi" => Some(MIB),
+        "gib" | "gi" => Some(GIB),
+        "tib" | "ti" => Some(TIB),
+        _ => None,
+    }
+}
+
+/// Formats a duration as in `1h 30m`.
 pub fn show_duration(seconds: u64) -> String {
-    let parts = [
+    if seconds == 0 {
+        return "0s".into();
+    }
+    let amounts = [
         (seconds / 86_400, 'd'),
         (seconds / 3_600 % 24, 'h'),
         (seconds / 60 % 60, 'm'),
         (seconds % 60, 's'),
     ];
-    let parts: Vec<_> =
-        parts.iter().filter(|(n, _)| *n > 0).map(|(n, unit)| format!("{n}{unit}")).collect();
-    if parts.is_empty() { "0s".into() } else { parts.join(" ") }
+    let mut terms = Vec::new();
+    for (amount, unit) in amounts {
+        if amount > 0 {
+            terms.push(format!("{amount}{unit}"));
+        }
+    }
+    terms.join(" ")
 }
 
-fn split_while(text: &str, keep: impl Fn(char) -> bool) -> (&str, &str) {
-    let (head, tail) = text.split_at(text.find(|c| !keep(c)).unwrap_or(text.len()));
+/// Splits `text` after the leading characters that pass `accept`, and drops any spaces that follow them.
+fn split_while(text: &str, accept: impl Fn(char) -> bool) -> (&str, &str) {
+    let end = text.find(|c| !accept(c)).unwrap_or(text.len());
+    let (head, tail) = text.split_at(end);
     (head, tail.trim_start())
 }
 
