@@ -1,40 +1,35 @@
+//! Bucket names.
+
 use std::net::Ipv4Addr;
 
-/// A bucket's name on its store, safe in a path.
+/// A bucket's name on its store. It is safe to put in a URL's path.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct BucketName(String);
 
 impl BucketName {
+    /// What a valid name looks like, for error messages.
     pub const RULES: &str = "3 to 63 letters, digits, dots, hyphens or underscores, \
                              with a letter or digit at both ends and around each dot";
 
-    /// Also takes what only some stores allow: capitals, and Ceph's `tenant:` in front.
+    /// Accepts a portable name, and also what only some stores allow: capitals, and Ceph's `tenant:` in
+    /// front.
     pub fn new(name: &str) -> Option<Self> {
-        let (tenant, own) = name.split_once(':').unwrap_or(("_", name));
-        let tenant_is_valid = (1..=255).contains(&tenant.len())
-            && tenant.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-        Self::portable(&own.to_ascii_lowercase())
-            .filter(|_| tenant_is_valid)
-            .map(|_| Self(name.to_owned()))
-    }
-
-    /// A name that every store takes, and reads in one way only.
-    pub fn portable(name: &str) -> Option<Self> {
-        let edge = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit();
-        let label = |label: &str| {
-            label.starts_with(edge)
-                && label.ends_with(edge)
-                && label.chars().all(|c| edge(c) || c == '-' || c == '_')
+        let without_tenant = match name.split_once(':') {
+            Some((tenant, _)) if !is_tenant(tenant) => return None,
+            Some((_, bucket)) => bucket,
+            None => name,
         };
-        let valid = (3..=63).contains(&name.len())
-            && name.split('.').all(label)
-            && name.parse::<Ipv4Addr>().is_err();
-        valid.then(|| Self(name.to_owned()))
+        is_portable(&without_tenant.to_ascii_lowercase()).then(|| Self(name.to_owned()))
     }
 
-    /// Whether it can be one label of a host name, which a wildcard certificate covers.
+    /// Accepts only a name that every store allows, and reads in the same way.
+    pub fn portable(name: &str) -> Option<Self> {
+        is_portable(name).then(|| Self(name.to_owned()))
+    }
+
+    /// Whether the name can be one label of a host name, which a wildcard certificate covers.
     pub fn fits_in_host(&self) -> bool {
-        self.0.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-')
+        self.0.chars().all(|c| is_lowercase_or_digit(c) || c == '-')
     }
 
     pub fn without_tenant(&self) -> &str {
@@ -44,6 +39,27 @@ impl BucketName {
     pub fn as_str(&self) -> &str {
         &self.0
     }
+}
+
+fn is_tenant(text: &str) -> bool {
+    (1..=255).contains(&text.len()) && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
+fn is_portable(name: &str) -> bool {
+    (3..=63).contains(&name.len())
+        && name.split('.').all(is_label)
+        && name.parse::<Ipv4Addr>().is_err()
+}
+
+/// Whether `text` may stand between the dots of a portable name.
+fn is_label(text: &str) -> bool {
+    text.starts_with(is_lowercase_or_digit)
+        && text.ends_with(is_lowercase_or_digit)
+        && text.chars().all(|c| is_lowercase_or_digit(c) || c == '-' || c == '_')
+}
+
+fn is_lowercase_or_digit(c: char) -> bool {
+    c.is_ascii_lowercase() || c.is_ascii_digit()
 }
 
 #[cfg(test)]

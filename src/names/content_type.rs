@@ -1,3 +1,5 @@
+//! Media types, and the patterns with which rules allow them.
+
 use super::{is_printable_ascii, is_token};
 use crate::base::problem::{Code, Problem};
 use crate::base::text::quoted;
@@ -5,8 +7,11 @@ use crate::base::text::quoted;
 /// One media type, with its parameters, that any client can send as a header.
 #[derive(Clone, Copy, Debug)]
 pub struct ContentType<'a> {
+    /// The whole value, as it is signed.
     text: &'a str,
+    /// The `image` of `image/png`.
     kind: &'a str,
+    /// The `png` of `image/png`.
     subtype: &'a str,
 }
 
@@ -25,9 +30,10 @@ impl<'a> ContentType<'a> {
         }
         let (essence, parameters) = text.split_once(';').unwrap_or((text, ""));
         let essence = essence.trim_end();
-        // Browsers obey the last type of a list, so `image/png;a,text/html` is a web page.
+        // Browsers obey the last type of a list, so they treat `image/png;a,text/html` as HTML.
         let text = match text.split_once(',') {
             None => text,
+            // No second type follows the comma, as in `codecs=vp8,opus`. The parameters are dropped.
             Some((_, rest)) if parameters.contains(',') && !rest.contains('/') => essence,
             Some(_) => return refuse("is a list; send one type"),
         };
@@ -45,17 +51,14 @@ impl<'a> ContentType<'a> {
             && self.subtype.eq_ignore_ascii_case(Self::UNKNOWN.subtype)
     }
 
-    /// In lower case, without parameters.
+    /// The type in lower case, without its parameters.
     pub fn essence(&self) -> String {
         format!("{}/{}", self.kind, self.subtype).to_ascii_lowercase()
     }
 
-    /// Whether a browser may run an object of this type, as a page or as a script that one loads.
+    /// Whether a browser may run an object of this type, as HTML or as a script that HTML loads.
     pub fn can_run(&self) -> bool {
-        let subtype = self.subtype.to_ascii_lowercase();
-        self.carries_script()
-            || ["script", "wasm", "shockwave"].iter().any(|part| subtype.contains(part))
-                && subtype != "postscript"
+        self.carries_script() || self.is_program()
     }
 
     pub fn as_str(&self) -> &'a str {
@@ -64,19 +67,27 @@ impl<'a> ContentType<'a> {
 
     /// Whether a browser that opens such an object may run script from it.
     fn carries_script(&self) -> bool {
-        let is = |name: &str| self.subtype.eq_ignore_ascii_case(name);
+        // Browsers guess the type of `unknown`, and render each part of `x-mixed-replace`.
+        const RENDERED: [&str; 4] = ["html", "xsl", "unknown", "x-mixed-replace"];
         let suffix = self.subtype.rsplit('+').next().unwrap_or_default();
-        // Browsers sniff `unknown`, and render each part of `x-mixed-replace`.
-        suffix.eq_ignore_ascii_case("xml")
-            || ["html", "xsl", "unknown", "x-mixed-replace"].into_iter().any(is)
+        let is_xml = suffix.eq_ignore_ascii_case("xml");
+        is_xml || RENDERED.iter().any(|name| self.subtype.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether this is a script, WebAssembly or Flash.
+    fn is_program(&self) -> bool {
+        let subtype = self.subtype.to_ascii_lowercase();
+        subtype != "postscript"
+            && ["script", "wasm", "shockwave"].iter().any(|word| subtype.contains(word))
     }
 }
 
+/// Whether `text` can be either half of a media type. A wildcard cannot.
 fn is_name(text: &str) -> bool {
     is_token(text) && !text.contains('*')
 }
 
-/// An entry of a rule's `content_types`: `image/png`, `image/*` or `*/*`.
+/// An entry of a rule's `content_types`: `image/png`, `image/*` or `*/*`. `None` stands for `*`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TypePattern {
     kind: Option<String>,
@@ -95,19 +106,25 @@ impl TypePattern {
         Some(Self { kind, subtype })
     }
 
+    /// A wildcard never matches a type that can carry script. A rule must name such a type in full.
     pub fn matches(&self, given: &ContentType<'_>) -> bool {
-        self.kind.as_ref().is_none_or(|kind| kind.eq_ignore_ascii_case(given.kind))
-            && match &self.subtype {
-                Some(subtype) => subtype.eq_ignore_ascii_case(given.subtype),
-                None => !given.carries_script(),
-            }
+        if let Some(kind) = &self.kind
+            && !kind.eq_ignore_ascii_case(given.kind)
+        {
+            return false;
+        }
+        match &self.subtype {
+            Some(subtype) => subtype.eq_ignore_ascii_case(given.subtype),
+            None => !given.carries_script(),
+        }
     }
 }
 
 impl std::fmt::Display for TypePattern {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (kind, subtype) = (self.kind.as_deref(), self.subtype.as_deref());
-        write!(f, "{}/{}", kind.unwrap_or("*"), subtype.unwrap_or("*"))
+        let kind = self.kind.as_deref().unwrap_or("*");
+        let subtype = self.subtype.as_deref().unwrap_or("*");
+        write!(f, "{kind}/{subtype}")
     }
 }
 

@@ -30,7 +30,10 @@ pub fn types_of_file(name: &str) -> Vec<ContentType<'static>> {
     let extension = extension.to_ascii_lowercase();
 
     let usual = mime_guess::from_ext(&extension).iter_raw();
-    let registered = MORE_TYPES.iter().filter(|row| row.0 == extension).map(|row| row.1);
+    let registered = MORE_TYPES
+        .iter()
+        .filter(|(known, _)| *known == extension)
+        .map(|(_, media_type)| *media_type);
     let by_format = FileFormat::from_extension(&extension).iter().map(FileFormat::media_type);
     usual
         .chain(registered)

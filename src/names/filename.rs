@@ -1,26 +1,29 @@
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+//! File names, and the `Content-Disposition` header that gives one to a download.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::base::text::{reorders_text, truncate};
 
 const MAX_BYTES: usize = 255;
+/// An extension up to this long, with its dot, survives when a name is shortened.
+const MAX_EXTENSION_BYTES: usize = 16;
+/// The characters that are percent-encoded in the parameter `filename*`.
+const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
-/// A file's name without its folders: one segment of a key, readable in any script.
+/// A file's name without its folders, in any alphabet. It is safe as one segment of a key.
 #[derive(Clone, Debug)]
 pub struct Filename(String);
 
 impl Filename {
-    /// `None` if nothing of a name is left.
+    /// Drops folders and control characters, and shortens a long name. Gives `None` if no name is left.
     pub fn new(given: &str) -> Option<Self> {
-        let last = given.rsplit(['/', '\\']).next()?;
-        let name: String = last.chars().filter(|c| !c.is_control() && !reorders_text(*c)).collect();
-        match name.trim() {
+        let last_segment = given.rsplit(['/', '\\']).next()?;
+        let cleaned: String =
+            last_segment.chars().filter(|c| !c.is_control() && !reorders_text(*c)).collect();
+        match cleaned.trim() {
             "" | "." | ".." => None,
             name if name.len() <= MAX_BYTES => Some(Self(name.to_owned())),
-            name => {
-                let dot = name.rfind('.').filter(|dot| name.len() - dot <= 16);
-                let extension = dot.map_or("", |dot| &name[dot..]);
-                Some(Self(format!("{}{extension}", truncate(name, MAX_BYTES - extension.len()))))
-            }
+            name => Some(Self(shorten(name))),
         }
     }
 
@@ -29,7 +32,17 @@ impl Filename {
     }
 }
 
-/// How a browser is to treat a download.
+/// Cuts a name that is too long, and keeps its extension.
+fn shorten(name: &str) -> String {
+    let extension = match name.rfind('.') {
+        Some(dot) if name.len() - dot <= MAX_EXTENSION_BYTES => &name[dot..],
+        _ => "",
+    };
+    let stem = truncate(name, MAX_BYTES - extension.len());
+    format!("{stem}{extension}")
+}
+
+/// Whether a browser is to show a download or save it, and under which name.
 #[derive(Clone, Debug)]
 pub struct Disposition {
     pub inline: bool,
@@ -37,19 +50,17 @@ pub struct Disposition {
 }
 
 impl Disposition {
-    /// The `Content-Disposition` value (RFC 6266), in ASCII, as AWS requires.
+    /// The `Content-Disposition` value (RFC 6266). It is all ASCII, as AWS requires.
     pub fn header(&self) -> String {
         let kind = if self.inline { "inline" } else { "attachment" };
         let Some(Filename(name)) = &self.filename else { return kind.to_owned() };
-        // Browsers disagree about `%`, `;` and encoded words inside the plain parameter.
-        let plain = |c: char| c.is_ascii() && !matches!(c, '"' | '%' | ';' | '?');
-        let fallback: String = name.chars().map(|c| if plain(c) { c } else { '_' }).collect();
+        // Inside the plain `filename`, browsers disagree about `%`, `;` and the `=?` of RFC 2047.
+        let is_safe = |c: char| c.is_ascii() && !matches!(c, '"' | '%' | ';' | '?');
+        let fallback: String = name.chars().map(|c| if is_safe(c) { c } else { '_' }).collect();
         if fallback == *name {
             return format!("{kind}; filename=\"{name}\"");
         }
-        const RESERVED: &percent_encoding::AsciiSet =
-            &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
-        let encoded = utf8_percent_encode(name, RESERVED);
+        let encoded = utf8_percent_encode(name, ENCODED);
         format!("{kind}; filename=\"{fallback}\"; filename*=UTF-8''{encoded}")
     }
 }

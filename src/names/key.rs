@@ -1,3 +1,5 @@
+//! Object keys and their prefixes.
+
 use std::borrow::Cow;
 
 use super::has_control;
@@ -5,7 +7,7 @@ use crate::base::problem::{Code, Problem};
 
 const MAX_BYTES: usize = 1024;
 
-/// An object's key, exactly as given: never normalised or decoded.
+/// An object's key, exactly as it was given. It is never normalised or decoded.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ObjectKey<'a>(Cow<'a, str>);
 
@@ -16,7 +18,8 @@ impl<'a> ObjectKey<'a> {
         if key.bytes().all(|byte| byte == b'/' || byte == b'\\') {
             return Err(Code::InvalidKey.because("key is empty, or nothing but slashes"));
         }
-        check("key", &key).map(|()| Self(key))
+        check("key", &key)?;
+        Ok(Self(key))
     }
 
     pub fn as_str(&self) -> &str {
@@ -30,7 +33,8 @@ pub struct KeyPrefix<'a>(&'a str);
 
 impl<'a> KeyPrefix<'a> {
     pub fn new(prefix: &'a str) -> Result<Self, Problem> {
-        check("prefix", prefix).map(|()| Self(prefix))
+        check("prefix", prefix)?;
+        Ok(Self(prefix))
     }
 
     pub fn as_str(&self) -> &'a str {
@@ -38,6 +42,7 @@ impl<'a> KeyPrefix<'a> {
     }
 }
 
+/// Checks what keys and prefixes have in common. `field` names `text` in the error.
 fn check(field: &str, text: &str) -> Result<(), Problem> {
     let fault = if text.len() > MAX_BYTES {
         format!("is {} bytes long; the limit is {MAX_BYTES}", text.len())
@@ -51,6 +56,7 @@ fn check(field: &str, text: &str) -> Result<(), Problem> {
     Err(Code::InvalidKey.because(format!("{field} {fault}")))
 }
 
+/// A backslash ends a segment too, because some stores read it as a slash.
 fn has_dot_segment(text: &str) -> bool {
     let mut segments = text.as_bytes().split(|byte| matches!(byte, b'/' | b'\\'));
     segments.any(|segment| matches!(segment, b"." | b".."))

@@ -1,3 +1,7 @@
+//! An object's user metadata, and how it is written in headers.
+
+use std::cmp::Ordering;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::{has_control, is_printable_ascii};
@@ -6,116 +10,138 @@ use crate::base::text::{quoted, truncate};
 
 const HEADER_PREFIX: &str = "x-amz-meta-";
 const MAX_BYTES: usize = 2048;
-/// MinIO acts on the last two: it would unpack an upload into other keys.
-const RESERVED: [&str; 3] = ["presignd-", "minio-", "snowball-"];
+/// The first is the service's own. MinIO acts on the other two, and would unpack an upload into other
+/// keys.
+const RESERVED_PREFIXES: [&str; 3] = ["presignd-", "minio-", "snowball-"];
+/// An RFC 2047 word has at most 75 characters, which is room for this many bytes in base64.
+const MAX_BYTES_PER_WORD: usize = 45;
 
-/// A caller's metadata, as `x-amz-meta-*` headers with ASCII values, in the order of [`folded`].
+/// A caller's metadata, as `x-amz-meta-*` headers with ASCII values, sorted by [`compare_names`].
 #[derive(Clone, Debug, Default)]
 pub struct Metadata(Vec<(String, String)>);
 
 impl Metadata {
-    /// The most bytes where the service adds an entry of its own.
+    /// The size limit for an upload to which the service adds its stamp, an entry of its own.
     pub const BESIDE_STAMP: usize = MAX_BYTES - 64;
 
     pub fn new<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Self, Problem> {
-        let refuse = |name: &str, fault: &str| {
-            Err(Code::InvalidRequest.because(format!("metadata {} {fault}", quoted(name))))
-        };
-        let (mut headers, mut bytes) = (Vec::new(), 0);
+        let mut headers = Vec::new();
+        let mut total_bytes = 0;
         for (name, value) in entries {
-            let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
-            if name.is_empty() || !name.chars().all(allowed) {
-                return refuse(name, "must be named with ASCII letters, digits, `-`, `_` and `.`");
+            check_entry(name, value)?;
+            let value = encode_value(value);
+            total_bytes += name.len() + value.len();
+            if total_bytes > MAX_BYTES {
+                let fault = "takes the metadata, once encoded, past the limit of 2048 bytes";
+                return Err(invalid_entry(name, fault));
             }
-            if RESERVED.iter().any(|start| folded(name).take(start.len()).eq(start.bytes())) {
-                return refuse(name, "has a reserved name: presignd-*, minio-* or snowball-*");
-            }
-            if has_control(value) {
-                return refuse(name, "holds a control character");
-            }
-            let (mut header, value) = ([HEADER_PREFIX, name].concat(), header_value(value));
+            let mut header = [HEADER_PREFIX, name].concat();
             header.make_ascii_lowercase();
-            bytes += name.len() + value.len();
-            if bytes > MAX_BYTES {
-                return refuse(
-                    name,
-                    "takes the metadata, once encoded, past the limit of 2048 bytes",
-                );
-            }
             headers.push((header, value));
         }
-        headers.sort_by(|(a, _), (b, _)| folded(name_in(a)).cmp(folded(name_in(b))));
-        let metadata = Self(headers);
-        let mut neighbours = metadata.names().zip(metadata.names().skip(1));
-        if let Some((_, twin)) = neighbours.find(|(a, b)| folded(a).eq(folded(b))) {
-            return refuse(twin, "is given twice");
+
+        headers.sort_by(|(a, _), (b, _)| compare_names(a, b));
+        for [(previous, _), (header, _)] in headers.array_windows() {
+            if compare_names(previous, header).is_eq() {
+                return Err(invalid_entry(without_prefix(header), "is given twice"));
+            }
         }
-        drop(neighbours);
-        Ok(metadata)
+        Ok(Self(headers))
     }
 
-    /// The size as stores count it.
+    /// The size of the metadata as stores count it.
     pub fn bytes(&self) -> usize {
-        self.0.iter().map(|(header, value)| name_in(header).len() + value.len()).sum()
+        self.0.iter().map(|(header, value)| without_prefix(header).len() + value.len()).sum()
     }
 
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.0.iter().map(|(header, _)| name_in(header))
+        self.0.iter().map(|(header, _)| without_prefix(header))
     }
 
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+        self.0.iter().map(|(header, value)| (header.as_str(), value.as_str()))
     }
 
-    /// The name and the caller's own text, from one of [`Self::headers`].
+    /// Turns one of [`Self::headers`] back into its name and the value that the caller sent.
     pub fn entry_of<'h>(header: &'h str, value: &str) -> Option<(&'h str, String)> {
-        Some((header.strip_prefix(HEADER_PREFIX)?, callers_text(value)?))
+        let name = header.strip_prefix(HEADER_PREFIX)?;
+        Some((name, decode_value(value)?))
     }
 
-    /// Whether a store could take `header` for metadata.
+    /// Whether a store could read `header` as metadata.
     pub fn is_header(header: &str) -> bool {
-        folded(header).take(HEADER_PREFIX.len()).eq(HEADER_PREFIX.bytes())
+        starts_with_normalised(header, HEADER_PREFIX)
     }
 
-    /// Whether a store could take one of these for `header`.
+    /// Whether a store could read `header` as the name of one of these entries.
     pub fn holds(&self, header: &str) -> bool {
-        let order = |(own, _): &(String, String)| folded(name_in(own)).cmp(folded(name_in(header)));
-        Self::is_header(header) && self.0.binary_search_by(order).is_ok()
+        Self::is_header(header)
+            && self.0.binary_search_by(|(own, _)| compare_names(own, header)).is_ok()
     }
 }
 
-fn name_in(header: &str) -> &str {
+fn check_entry(name: &str, value: &str) -> Result<(), Problem> {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.');
+    if name.is_empty() || !name.chars().all(is_allowed) {
+        return Err(invalid_entry(
+            name,
+            "must be named with ASCII letters, digits, `-`, `_` and `.`",
+        ));
+    }
+    if RESERVED_PREFIXES.iter().any(|prefix| starts_with_normalised(name, prefix)) {
+        return Err(invalid_entry(name, "has a reserved name: presignd-*, minio-* or snowball-*"));
+    }
+    if has_control(value) {
+        return Err(invalid_entry(name, "holds a control character"));
+    }
+    Ok(())
+}
+
+fn invalid_entry(name: &str, fault: &str) -> Problem {
+    Code::InvalidRequest.because(format!("metadata {} {fault}", quoted(name)))
+}
+
+fn without_prefix(header: &str) -> &str {
     &header[HEADER_PREFIX.len()..]
 }
 
-/// `name` as stores may read it: without case, and with `-` for `_`, as Ceph does.
-fn folded(name: &str) -> impl Iterator<Item = u8> {
+/// The bytes of `name` as a store may read them: in lower case, and with `-` for `_`, as Ceph does.
+fn normalised(name: &str) -> impl Iterator<Item = u8> {
     name.bytes().map(|byte| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() })
 }
 
-/// `value` itself if it survives as a header, and otherwise RFC 2047 words.
-fn header_value(value: &str) -> String {
-    // HTTP trims spaces, signing collapses them, and stores decode what looks like a word.
-    let survives = is_printable_ascii(value)
+fn starts_with_normalised(name: &str, prefix: &str) -> bool {
+    normalised(name).take(prefix.len()).eq(prefix.bytes())
+}
+
+/// Orders two metadata headers by their normalised names.
+fn compare_names(a: &str, b: &str) -> Ordering {
+    normalised(without_prefix(a)).cmp(normalised(without_prefix(b)))
+}
+
+/// Leaves `value` as it is if a header would carry it unchanged, and otherwise encodes it as RFC 2047
+/// words.
+fn encode_value(value: &str) -> String {
+    // HTTP trims spaces, signing collapses them, and stores decode what looks like an encoded word.
+    let arrives_unchanged = is_printable_ascii(value)
         && value.trim() == value
         && !value.contains("  ")
         && !value.contains("=?");
-    if survives {
+    if arrives_unchanged {
         return value.to_owned();
     }
     let mut words = Vec::new();
     let mut rest = value;
     while !rest.is_empty() {
-        // 45 bytes keep a word within its 75 characters.
-        let piece = truncate(rest, 45);
+        let piece = truncate(rest, MAX_BYTES_PER_WORD);
         words.push(format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(piece)));
         rest = &rest[piece.len()..];
     }
     words.join(" ")
 }
 
-/// Undoes [`header_value`].
-fn callers_text(value: &str) -> Option<String> {
+/// Undoes [`encode_value`].
+fn decode_value(value: &str) -> Option<String> {
     if !value.starts_with("=?") {
         return Some(value.to_owned());
     }
@@ -133,17 +159,17 @@ mod tests {
 
     #[test]
     fn values_that_a_header_would_change_are_encoded() {
-        assert_eq!(header_value("a b"), "a b");
-        assert_eq!(header_value("кот"), "=?UTF-8?B?0LrQvtGC?=");
-        assert_eq!(header_value(" a"), "=?UTF-8?B?IGE=?=");
-        assert_eq!(header_value("=?"), "=?UTF-8?B?PT8=?=");
-        assert!(header_value(&"я".repeat(100)).split(' ').all(|word| word.len() <= 75));
+        assert_eq!(encode_value("a b"), "a b");
+        assert_eq!(encode_value("кот"), "=?UTF-8?B?0LrQvtGC?=");
+        assert_eq!(encode_value(" a"), "=?UTF-8?B?IGE=?=");
+        assert_eq!(encode_value("=?"), "=?UTF-8?B?PT8=?=");
+        assert!(encode_value(&"я".repeat(100)).split(' ').all(|word| word.len() <= 75));
     }
 
     #[test]
     fn the_callers_text_comes_back_from_its_header() {
         for text in ["", "a b", " a", "=?UTF-8?B?IGE=?=", &"я a".repeat(100)] {
-            assert_eq!(callers_text(&header_value(text)).as_deref(), Some(text));
+            assert_eq!(decode_value(&encode_value(text)).as_deref(), Some(text));
         }
     }
 

@@ -1,9 +1,13 @@
+//! The methods that a request asks for and a rule allows.
+
+/// What a caller wants to do on a store. Not all of these are HTTP methods; see [`Method::http`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
     Get,
     Head,
     Put,
     Delete,
+    /// An upload with an HTML form.
     Post,
     List,
     CreateBucket,
@@ -22,7 +26,7 @@ impl Method {
         Self::Multipart,
     ];
 
-    /// In any letter case.
+    /// Finds a method by its name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|method| method.name().eq_ignore_ascii_case(name))
     }

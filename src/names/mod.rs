@@ -1,4 +1,4 @@
-//! Names and values that are valid once built.
+//! Names and values that are checked when they are built, so that holding one proves it valid.
 
 mod bucket;
 mod content_type;
@@ -32,6 +32,7 @@ pub fn is_printable_ascii(text: &str) -> bool {
     text.bytes().all(|byte| matches!(byte, b' '..=b'~'))
 }
 
+/// Whether `text` has a control character, in ASCII or beyond it.
 pub fn has_control(text: &str) -> bool {
     !is_printable_ascii(text) && text.contains(char::is_control)
 }

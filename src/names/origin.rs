@@ -1,7 +1,9 @@
+//! The origins from which browsers may use the service.
+
 use url::{Position, Url};
 
-/// An entry of `cors_origins`: an origin as a browser spells it, with at most one `*` inside a label
-/// of its host; or `*` alone.
+/// An entry of `cors_origins`. It is either `*` alone, or an origin as a browser spells it, with at most
+/// one `*` inside a label of its host.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct OriginPattern(String);
 
@@ -11,26 +13,13 @@ impl OriginPattern {
         if text == "*" {
             return Ok(Self(text.into()));
         }
-        let bare = |url: &Url| {
-            url.has_host()
-                && url.username().is_empty()
-                && url.password().is_none()
-                && matches!(&url[Position::BeforePath..], "" | "/")
-                && !text.contains(',')
-        };
-        let url = Url::parse(text).ok().filter(bare);
-        let url =
-            url.ok_or("must be one origin like \"https://app.example.com\" (no path), or \"*\"")?;
+        let url = parse_origin(text)
+            .ok_or("must be one origin like \"https://app.example.com\" (no path), or \"*\"")?;
         let host = url.host_str().unwrap_or_default();
-        if let Some((_, after)) = host.split_once('*') {
-            // Anyone can own a name under `.com`.
-            let domain =
-                after.split_once('.').map_or("", |(_, domain)| domain.trim_end_matches('.'));
-            if after.contains('*') || !(domain.contains('.') || domain == "localhost") {
-                return Err(
-                    "may hold one `*`, before a domain of yours: \"https://*.example.com\"",
-                );
-            }
+        if let Some((_, after_wildcard)) = host.split_once('*')
+            && !may_follow_wildcard(after_wildcard)
+        {
+            return Err("may hold one `*`, before a domain of yours: \"https://*.example.com\"");
         }
         Ok(Self(url[..Position::BeforePath].to_owned()))
     }
@@ -40,16 +29,46 @@ impl OriginPattern {
     }
 
     pub fn matches(&self, origin: &str) -> bool {
+        if self.is_any() {
+            return true;
+        }
         let Some((before, after)) = self.0.split_once('*') else { return self.0 == origin };
-        let in_label = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-        let middle = origin.strip_prefix(before).and_then(|rest| rest.strip_suffix(after));
-        self.is_any()
-            || middle.is_some_and(|middle| !middle.is_empty() && middle.bytes().all(in_label))
+        let wildcard_text = origin.strip_prefix(before).and_then(|rest| rest.strip_suffix(after));
+        wildcard_text.is_some_and(is_within_one_label)
     }
 
     pub fn as_str(&self) -> &str {
         &self.0
     }
+}
+
+/// Parses a single URL that has nothing but a scheme, a host and perhaps a port.
+fn parse_origin(text: &str) -> Option<Url> {
+    if text.contains(',') {
+        return None;
+    }
+    let url = Url::parse(text).ok()?;
+    let is_origin = url.has_host()
+        && url.username().is_empty()
+        && url.password().is_none()
+        && matches!(&url[Position::BeforePath..], "" | "/");
+    is_origin.then_some(url)
+}
+
+/// Whether the rest of a host has no second `*`, and ends in a domain that has one owner. A top-level
+/// domain is not enough, since anyone can own a name under `.com`.
+fn may_follow_wildcard(rest_of_host: &str) -> bool {
+    if rest_of_host.contains('*') {
+        return false;
+    }
+    let Some((_rest_of_label, domain)) = rest_of_host.split_once('.') else { return false };
+    let domain = domain.trim_end_matches('.');
+    domain.contains('.') || domain == "localhost"
+}
+
+fn is_within_one_label(text: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+    !text.is_empty() && text.bytes().all(is_allowed)
 }
 
 #[cfg(test)]
