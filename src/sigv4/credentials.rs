@@ -1,6 +1,8 @@
+//! The credentials that sign for a store.
+
 use zeroize::Zeroizing;
 
-/// A store's keys. The secrets are wiped when dropped, and never shown by `Debug`.
+/// A store's credentials. The secrets are wiped when dropped, and never shown by `Debug`.
 #[derive(Clone)]
 pub struct Credentials {
     access_key_id: String,
@@ -9,7 +11,7 @@ pub struct Credentials {
 }
 
 impl Credentials {
-    /// Static keys.
+    /// Credentials without a session token.
     pub fn new(access_key_id: impl Into<String>, secret_access_key: impl Into<String>) -> Self {
         Self {
             access_key_id: access_key_id.into(),
@@ -18,7 +20,7 @@ impl Credentials {
         }
     }
 
-    /// Adds the session token that comes with temporary keys.
+    /// Adds the session token that comes with temporary credentials.
     #[must_use]
     pub fn with_session_token(mut self, token: impl Into<String>) -> Self {
         self.session_token = Some(Zeroizing::new(token.into()));

@@ -1,4 +1,4 @@
-//! All that depends on the date alone, worked out once a day: the signing key and the scope.
+//! The parts of a signature that depend only on the date. They are derived once a day, and cached.
 
 use std::sync::Arc;
 
@@ -8,64 +8,74 @@ use aws_lc_rs::{digest, hmac};
 use zeroize::Zeroizing;
 
 use super::canonical::{Canonical, encoded};
-use super::{ALGORITHM, Signer};
+use super::{ALGORITHM, Credentials};
 use crate::base::clock::{DAY, amz_date};
 
-/// More than one day is kept, because a cacheable link is signed as of an earlier time.
-#[derive(Default)]
-pub struct Days([ArcSwapOption<Day>; 8]);
+/// More than one day is kept, because a cacheable URL is signed as of an earlier time.
+const CACHED_DAYS: usize = 8;
 
-pub struct Day {
-    number: u64,
-    key: hmac::Key,
+/// The [`DaySigner`]s of recent days, for one set of credentials and one region.
+#[derive(Default)]
+pub struct DayCache([ArcSwapOption<DaySigner>; CACHED_DAYS]);
+
+impl DayCache {
+    /// Gives the signer for the day of `time`, and derives it if it is not cached.
+    pub fn get(&self, time: u64, credentials: &Credentials, region: &str) -> Arc<DaySigner> {
+        let day_number = time / DAY;
+        let slot = &self.0[day_number as usize % CACHED_DAYS];
+        if let Some(cached) = slot.load_full()
+            && cached.day_number == day_number
+        {
+            return cached;
+        }
+        let derived = Arc::new(DaySigner::derive(day_number, credentials, region));
+        slot.store(Some(Arc::clone(&derived)));
+        derived
+    }
+}
+
+/// Signs the requests of one UTC day, with the HMAC key that SigV4 derives for it.
+pub struct DaySigner {
+    /// The number of days since the Unix epoch.
+    day_number: u64,
+    hmac_key: hmac::Key,
+    /// `<date>/<region>/s3/aws4_request`
     scope: String,
-    /// `<key id>/<scope>`
+    /// The value of `X-Amz-Credential`: `<access key id>/<scope>`.
     pub credential: String,
+    /// The same, percent-encoded for a query.
     pub encoded_credential: String,
 }
 
-impl Signer {
-    pub(super) fn day_of(&self, time: u64) -> Arc<Day> {
-        let number = time / DAY;
-        let slot = &self.days.0[number as usize % self.days.0.len()];
-        slot.load_full().filter(|day| day.number == number).unwrap_or_else(|| {
-            let day = Arc::new(Day::new(self, number));
-            slot.store(Some(Arc::clone(&day)));
-            day
-        })
-    }
+impl DaySigner {
+    fn derive(day_number: u64, credentials: &Credentials, region: &str) -> Self {
+        let midnight = amz_date(day_number * DAY);
+        let date = &midnight[.."YYYYMMDD".len()];
 
-    /// The signature of any canonical request.
-    pub(crate) fn signature(&self, time: u64, request: &Canonical<'_>) -> String {
-        let day = self.day_of(time);
-        day.sign(&day.string_to_sign(&amz_date(time), request))
-    }
-}
-
-impl Day {
-    fn new(signer: &Signer, number: u64) -> Self {
-        let date = &amz_date(number * DAY)[..8];
-        let secret = signer.credentials.secret_access_key();
-        let mut key = keyed(Zeroizing::new(["AWS4", secret].concat()).as_bytes());
-        for step in [date, &signer.region, "s3", "aws4_request"] {
-            key = keyed(hmac::sign(&key, step.as_bytes()).as_ref());
+        let secret = Zeroizing::new(["AWS4", credentials.secret_access_key()].concat());
+        let mut hmac_key = new_hmac_key(secret.as_bytes());
+        for scope_part in [date, region, "s3", "aws4_request"] {
+            hmac_key = new_hmac_key(hmac::sign(&hmac_key, scope_part.as_bytes()).as_ref());
         }
-        let scope = format!("{date}/{}/s3/aws4_request", signer.region);
-        let credential = format!("{}/{scope}", signer.credentials.access_key_id());
-        Self { number, key, scope, encoded_credential: encoded(&credential).into(), credential }
+
+        let scope = format!("{date}/{region}/s3/aws4_request");
+        let credential = format!("{}/{scope}", credentials.access_key_id());
+        let encoded_credential = encoded(&credential).into_owned();
+        Self { day_number, hmac_key, scope, credential, encoded_credential }
     }
 
-    /// `date` is as in `X-Amz-Date`.
+    /// `date` is the value of `X-Amz-Date`.
     pub fn string_to_sign(&self, date: &str, request: &Canonical<'_>) -> String {
         let hash = hex::encode(digest::digest(&digest::SHA256, request.text().as_bytes()));
         [ALGORITHM, date, &self.scope, hash.as_str()].join("\n")
     }
 
+    /// The signature of `text`, in hex.
     pub fn sign(&self, text: &str) -> String {
-        hex::encode(hmac::sign(&self.key, text.as_bytes()))
+        hex::encode(hmac::sign(&self.hmac_key, text.as_bytes()))
     }
 }
 
-fn keyed(key: &[u8]) -> hmac::Key {
-    hmac::Key::new(hmac::HMAC_SHA256, key)
+fn new_hmac_key(bytes: &[u8]) -> hmac::Key {
+    hmac::Key::new(hmac::HMAC_SHA256, bytes)
 }

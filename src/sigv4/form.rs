@@ -5,11 +5,14 @@ use std::ops::RangeInclusive;
 use std::time::{Duration, SystemTime};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{ALGORITHM, Bucket, Error, Signer, seconds};
+use super::{ALGORITHM, Bucket, Error, SignaturePeriod, Signer};
 use crate::base::clock::{Timestamp, amz_date};
 use crate::names::FORM_VARIABLE;
+
+/// Fields that a form has besides those that are listed in its policy.
+const RESERVED_FIELDS: [&str; 4] = ["bucket", "file", "policy", "x-amz-signature"];
 
 /// A form upload to sign.
 #[derive(Clone, Debug)]
@@ -53,47 +56,57 @@ pub struct SignedForm {
 impl Signer {
     /// The URL and fields for `form`.
     pub fn sign_form(&self, bucket: &Bucket, form: &Form<'_>) -> Result<SignedForm, Error> {
-        let (time, lifetime) = seconds(form.time, form.lifetime)?;
-        let (day, date) = (self.day_of(time), amz_date(time));
+        let period = SignaturePeriod::new(form.time, form.lifetime)?;
+        let day = self.day_signer(period.start);
+        let date = amz_date(period.start);
+
         let mut fields = vec![("key", form.key)];
         fields.extend(form.fields);
-        fields.extend([
-            ("x-amz-algorithm", ALGORITHM),
-            ("x-amz-credential", &day.credential),
-            ("x-amz-date", &date),
-        ]);
-        fields.extend(self.credentials.session_token().map(|t| ("x-amz-security-token", t)));
-        check(&fields)?;
+        fields.push(("x-amz-algorithm", ALGORITHM));
+        fields.push(("x-amz-credential", &day.credential));
+        fields.push(("x-amz-date", &date));
+        if let Some(token) = self.credentials.session_token() {
+            fields.push(("x-amz-security-token", token));
+        }
+        check_fields(&fields)?;
 
-        let policy = policy(bucket, &fields, form.length.as_ref(), time + lifetime);
+        let policy = encode_policy(bucket, &fields, form.length.as_ref(), period.end());
         let signature = day.sign(&policy);
-        fields.extend([("policy", &*policy), ("x-amz-signature", signature.as_str())]);
+        fields.push(("policy", &policy));
+        fields.push(("x-amz-signature", &signature));
 
-        let fields = fields.into_iter().map(|(name, value)| (name.into(), value.into()));
-        Ok(SignedForm { url: bucket.url(""), fields: fields.collect() })
+        let fields = fields.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
+        Ok(SignedForm { url: bucket.url(""), fields })
     }
 }
 
-fn check(fields: &[(&str, &str)]) -> Result<(), Error> {
-    let names = fields.iter().map(|(name, _)| *name);
-    let names = names.chain(["bucket", "file", "policy", "x-amz-signature"]);
-    let mut taken = HashSet::new();
-    let distinct = names.map(str::to_ascii_lowercase).all(|name| taken.insert(name));
-    let literal = fields.iter().all(|(_, value)| !value.contains(FORM_VARIABLE));
-    if distinct && literal { Ok(()) } else { Err(Error::Field) }
+/// Refuses a name that is used twice in any letter case, and a value that the store would expand.
+fn check_fields(fields: &[(&str, &str)]) -> Result<(), Error> {
+    let mut names = HashSet::from(RESERVED_FIELDS.map(str::to_owned));
+    for (name, value) in fields {
+        let is_new = names.insert(name.to_ascii_lowercase());
+        if !is_new || value.contains(FORM_VARIABLE) {
+            return Err(Error::Field);
+        }
+    }
+    Ok(())
 }
 
-fn policy(
+/// The form's POST policy, in base64. It lets the client send exactly these `fields`.
+fn encode_policy(
     bucket: &Bucket,
     fields: &[(&str, &str)],
     length: Option<&RangeInclusive<u64>>,
-    expiry: u64,
+    expires_at: u64,
 ) -> String {
-    // The object form of a condition: in the array form, Ceph reads a leading `$` as a variable.
-    let mut conditions: Vec<Value> = vec![json!({ "bucket": bucket.name.without_tenant() })];
-    conditions.extend(fields.iter().map(|&(name, value)| json!({ name: value })));
-    conditions
-        .extend(length.map(|range| json!(["content-length-range", range.start(), range.end()])));
-    let policy = json!({ "expiration": Timestamp(expiry), "conditions": conditions });
+    let mut conditions = vec![json!({ "bucket": bucket.name.without_tenant() })];
+    for &(name, value) in fields {
+        // This is written as an object, because in `["eq", ...]` Ceph reads a leading `$` as a variable.
+        conditions.push(json!({ name: value }));
+    }
+    if let Some(range) = length {
+        conditions.push(json!(["content-length-range", range.start(), range.end()]));
+    }
+    let policy = json!({ "expiration": Timestamp(expires_at), "conditions": conditions });
     BASE64_STANDARD.encode(policy.to_string())
 }

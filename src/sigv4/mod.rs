@@ -24,37 +24,53 @@ mod form;
 mod location;
 mod query;
 
+use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use canonical::Canonical;
 pub use credentials::Credentials;
+use day::{DayCache, DaySigner};
 pub use form::{Form, SignedForm};
 pub use location::{Addressing, Bucket, Endpoint};
 pub use query::Request;
+use zeroize::Zeroizing;
+
+use crate::base::clock::amz_date;
 
 pub(crate) const ALGORITHM: &str = "AWS4-HMAC-SHA256";
 
-/// Signs for one pair of keys in one region. Share it: it keeps each day's derived key.
+/// Signs with one set of credentials in one region. Share it, since it caches what it derives for each day.
 pub struct Signer {
     credentials: Credentials,
     region: String,
-    /// `&X-Amz-Security-Token=...`, or nothing.
-    token_parameter: zeroize::Zeroizing<String>,
-    days: day::Days,
+    /// `&X-Amz-Security-Token=...`, ready for a URL. It is empty if there is no session token.
+    token_parameter: Zeroizing<String>,
+    days: DayCache,
 }
 
 impl Signer {
     /// A signer for `region`, as the store names it.
     pub fn new(credentials: Credentials, region: &str) -> Self {
-        let mut token_parameter = zeroize::Zeroizing::new(String::new());
+        let mut token_parameter = Zeroizing::new(String::new());
         if let Some(token) = credentials.session_token() {
             token_parameter.push_str("&X-Amz-Security-Token=");
             canonical::push_encoded(&mut token_parameter, token);
         }
-        Self { credentials, region: region.to_owned(), token_parameter, days: day::Days::default() }
+        Self { credentials, region: region.to_owned(), token_parameter, days: DayCache::default() }
     }
 
     pub(crate) fn credentials(&self) -> &Credentials {
         &self.credentials
+    }
+
+    /// The signature of any canonical request, at `time` in Unix seconds.
+    pub(crate) fn signature(&self, time: u64, request: &Canonical<'_>) -> String {
+        let day = self.day_signer(time);
+        day.sign(&day.string_to_sign(&amz_date(time), request))
+    }
+
+    fn day_signer(&self, time: u64) -> Arc<DaySigner> {
+        self.days.get(time, &self.credentials, &self.region)
     }
 }
 
@@ -94,13 +110,25 @@ pub enum Error {
     Time,
 }
 
-/// The signing time and the lifetime, in whole seconds.
-fn seconds(time: SystemTime, lifetime: Duration) -> Result<(u64, u64), Error> {
-    const END_OF_9999: u64 = 253_402_300_799;
-    let time = time.duration_since(UNIX_EPOCH).map_err(|_| Error::Time)?.as_secs();
-    let lifetime = lifetime.as_secs();
-    if lifetime == 0 || time.saturating_add(lifetime) > END_OF_9999 {
-        return Err(Error::Time);
+/// When a signature is valid, in whole seconds.
+struct SignaturePeriod {
+    /// The signing time, since the Unix epoch.
+    start: u64,
+    lifetime: u64,
+}
+
+impl SignaturePeriod {
+    fn new(time: SystemTime, lifetime: Duration) -> Result<Self, Error> {
+        const END_OF_9999: u64 = 253_402_300_799;
+        let start = time.duration_since(UNIX_EPOCH).map_err(|_| Error::Time)?.as_secs();
+        let period = Self { start, lifetime: lifetime.as_secs() };
+        if period.lifetime == 0 || period.end() > END_OF_9999 {
+            return Err(Error::Time);
+        }
+        Ok(period)
     }
-    Ok((time, lifetime))
+
+    fn end(&self) -> u64 {
+        self.start.saturating_add(self.lifetime)
+    }
 }

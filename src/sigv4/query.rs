@@ -1,16 +1,17 @@
 //! Presigned URLs: the signature travels in the query.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use super::canonical::{Canonical, UNSIGNED_PAYLOAD, encoded, push_encoded};
-use super::day::Day;
-use super::{ALGORITHM, Bucket, Error, Signer, seconds};
+use super::day::DaySigner;
+use super::{ALGORITHM, Bucket, Error, SignaturePeriod, Signer};
 use crate::base::clock::amz_date;
 use crate::names::{has_control, is_token};
 
-/// How the signer's own parameters start.
-const OWN: &str = "X-Amz-";
+/// The names of the signer's own query parameters start with this.
+const SIGNER_PREFIX: &str = "X-Amz-";
 
 /// A request to presign.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +48,8 @@ impl Signer {
     /// The presigned URL for `request`.
     pub fn presign(&self, bucket: &Bucket, request: &Request<'_>) -> Result<String, Error> {
         let mut url = String::with_capacity(384 + request.key.len());
-        self.presign_into(&mut url, bucket, request).map(|()| url)
+        self.presign_into(&mut url, bucket, request)?;
+        Ok(url)
     }
 
     /// Appends the presigned URL to `out`, so that one buffer can serve many URLs.
@@ -57,9 +59,8 @@ impl Signer {
         bucket: &Bucket,
         request: &Request<'_>,
     ) -> Result<(), Error> {
-        let signature = self.unsigned(out, bucket, request, |day, date, canonical| {
-            day.sign(&day.string_to_sign(date, canonical))
-        })?;
+        let unsigned = self.push_unsigned_url(out, bucket, request)?;
+        let signature = unsigned.day.sign(&unsigned.string_to_sign());
         out.extend(["&X-Amz-Signature=", signature.as_str()]);
         Ok(())
     }
@@ -70,77 +71,132 @@ impl Signer {
         bucket: &Bucket,
         request: &Request<'_>,
     ) -> Result<(String, String), Error> {
-        self.unsigned(&mut String::new(), bucket, request, |day, date, canonical| {
-            (canonical.text(), day.string_to_sign(date, canonical))
-        })
+        let mut url = String::new();
+        let unsigned = self.push_unsigned_url(&mut url, bucket, request)?;
+        Ok((unsigned.canonical().text(), unsigned.string_to_sign()))
     }
 
-    /// Appends the URL but for its signature, and hands its canonical form to `finish`.
-    fn unsigned<T>(
+    /// Appends all of the URL but its signature. The path and the query are written in their canonical
+    /// form, so the same text is sent and signed.
+    fn push_unsigned_url<'a>(
         &self,
-        out: &mut String,
-        bucket: &Bucket,
-        request: &Request<'_>,
-        finish: impl FnOnce(&Day, &str, &Canonical<'_>) -> T,
-    ) -> Result<T, Error> {
-        let (time, lifetime) = seconds(request.time, request.lifetime)?;
+        out: &'a mut String,
+        bucket: &'a Bucket,
+        request: &Request<'a>,
+    ) -> Result<UnsignedUrl<'a>, Error> {
+        let period = SignaturePeriod::new(request.time, request.lifetime)?;
         let method = request.method;
         if method.is_empty() || !method.bytes().all(|byte| byte.is_ascii_uppercase()) {
             return Err(Error::Method);
         }
         let headers = sorted_headers(bucket.host(), request.headers)?;
-        let extra = sorted_query(request.query)?;
-        let (before, after) = extra.split_at(extra.partition_point(|[name, _]| **name < *OWN));
+        let parameters = sorted_parameters(request.query)?;
+        let day = self.day_signer(period.start);
+        let date = amz_date(period.start);
 
         out.push_str(&bucket.origin);
         let path_start = out.len();
         bucket.push_path(out, request.key);
         let path_end = out.len();
         out.push('?');
-        let (day, date) = (self.day_of(time), amz_date(time));
-        for [name, value] in before {
+        let query_start = out.len();
+
+        // The whole query must be sorted, so the signer's parameters go in among the request's.
+        let split = parameters.partition_point(|parameter| *parameter.name < *SIGNER_PREFIX);
+        let (before, after) = parameters.split_at(split);
+        for EncodedParameter { name, value } in before {
             out.extend([name, "=", value, "&"]);
         }
-        out.extend(["X-Amz-Algorithm=", ALGORITHM, "&X-Amz-Credential=", &day.encoded_credential]);
-        out.extend(["&X-Amz-Date=", &date, "&X-Amz-Expires=", &lifetime.to_string()]);
-        out.extend([&self.token_parameter, "&X-Amz-SignedHeaders="]);
-        for (index, (name, _)) in headers.iter().enumerate() {
-            if index > 0 {
-                out.push_str("%3B");
-            }
-            push_encoded(out, name);
-        }
-        for [name, value] in after {
+        out.extend(["X-Amz-Algorithm=", ALGORITHM]);
+        out.extend(["&X-Amz-Credential=", &day.encoded_credential]);
+        out.extend(["&X-Amz-Date=", &date]);
+        out.extend(["&X-Amz-Expires=", &period.lifetime.to_string()]);
+        out.push_str(&self.token_parameter);
+        out.push_str("&X-Amz-SignedHeaders=");
+        push_header_names(out, &headers);
+        for EncodedParameter { name, value } in after {
             out.extend(["&", name, "=", value]);
         }
-        let (path, query) = (&out[path_start..path_end], &out[path_end + 1..]);
-        let payload = UNSIGNED_PAYLOAD;
-        Ok(finish(&day, &date, &Canonical { method, path, query, headers: &headers, payload }))
+
+        let path = &out[path_start..path_end];
+        let query = &out[query_start..];
+        Ok(UnsignedUrl { method, path, query, headers, date, day })
     }
 }
 
+/// A URL that lacks only its signature, with all that is needed to compute that.
+struct UnsignedUrl<'a> {
+    method: &'a str,
+    path: &'a str,
+    query: &'a str,
+    headers: Vec<(&'a str, &'a str)>,
+    /// The value of `X-Amz-Date`.
+    date: String,
+    day: Arc<DaySigner>,
+}
+
+impl UnsignedUrl<'_> {
+    fn canonical(&self) -> Canonical<'_> {
+        Canonical {
+            method: self.method,
+            path: self.path,
+            query: self.query,
+            headers: &self.headers,
+            payload: UNSIGNED_PAYLOAD,
+        }
+    }
+
+    fn string_to_sign(&self) -> String {
+        self.day.string_to_sign(&self.date, &self.canonical())
+    }
+}
+
+/// Checks `headers`, adds `host` and sorts them by name.
 fn sorted_headers<'a>(
     host: &'a str,
     headers: &[(&'a str, &'a str)],
 ) -> Result<Vec<(&'a str, &'a str)>, Error> {
-    let valid = |(name, value): &(&str, &str)| {
-        is_token(name) && !name.bytes().any(|byte| byte.is_ascii_uppercase()) && !has_control(value)
-    };
+    for (name, value) in headers {
+        let has_uppercase = name.bytes().any(|byte| byte.is_ascii_uppercase());
+        if !is_token(name) || has_uppercase || has_control(value) {
+            return Err(Error::Header);
+        }
+    }
     let mut sorted = [&[("host", host)], headers].concat();
     sorted.sort_by_key(|(name, _)| *name);
-    let distinct = sorted.windows(2).all(|pair| pair[0].0 != pair[1].0);
-    if distinct && headers.iter().all(valid) { Ok(sorted) } else { Err(Error::Header) }
+    let has_duplicate = sorted.array_windows().any(|[(name, _), (next_name, _)]| name == next_name);
+    if has_duplicate {
+        return Err(Error::Header);
+    }
+    Ok(sorted)
 }
 
-/// Encoded first and sorted second, as the store will do it.
-fn sorted_query<'a>(query: &[(&'a str, &'a str)]) -> Result<Vec<[Cow<'a, str>; 2]>, Error> {
-    let mut pairs = Vec::with_capacity(query.len());
+/// Appends the names of `headers`, joined by a percent-encoded `;`.
+fn push_header_names(out: &mut String, headers: &[(&str, &str)]) {
+    for (index, (name, _)) in headers.iter().enumerate() {
+        if index > 0 {
+            out.push_str("%3B");
+        }
+        push_encoded(out, name);
+    }
+}
+
+/// A percent-encoded query parameter. These sort by name, and then by value.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct EncodedParameter<'a> {
+    name: Cow<'a, str>,
+    value: Cow<'a, str>,
+}
+
+/// Encodes the parameters first and sorts them second, as the store will.
+fn sorted_parameters<'a>(query: &[(&'a str, &'a str)]) -> Result<Vec<EncodedParameter<'a>>, Error> {
+    let mut parameters = Vec::with_capacity(query.len());
     for (name, value) in query {
-        if name.starts_with(OWN) {
+        if name.starts_with(SIGNER_PREFIX) {
             return Err(Error::Query);
         }
-        pairs.push([encoded(name), encoded(value)]);
+        parameters.push(EncodedParameter { name: encoded(name), value: encoded(value) });
     }
-    pairs.sort_unstable();
-    Ok(pairs)
+    parameters.sort_unstable();
+    Ok(parameters)
 }
