@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::fields::{self, invalid};
-use super::lenient::{Text, Whole};
+use super::lenient::{JsonString, WholeNumber};
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::names::{KeyPrefix, ObjectKey};
@@ -16,33 +16,23 @@ use crate::policy::{AccessRequest, Method, Options, Target, Terms};
 pub struct LinkRequest<'a> {
     /// A configured name. Optional if there is a default bucket, or only one.
     #[serde(borrow)]
-    pub bucket: Option<Text<'a>>,
+    pub bucket: Option<JsonString<'a>>,
     /// One object's key, not URL-encoded.
-    pub key: Option<Text<'a>>,
+    pub key: Option<JsonString<'a>>,
     /// Instead of `key`: a folder, ending in `/`.
-    pub prefix: Option<Text<'a>>,
+    pub prefix: Option<JsonString<'a>>,
     /// The link's lifetime in seconds. The rule's `link_ttl` is the most, and the default.
-    expires_in: Option<Whole>,
+    expires_in: Option<WholeNumber>,
     /// With `key`: the name to save the file under.
-    download_as: Option<Text<'a>>,
+    download_as: Option<JsonString<'a>>,
     /// `attachment` (the default with `download_as`) or `inline`.
     #[cfg_attr(test, schemars(extend("enum" = ["attachment", "inline", null])))]
-    disposition: Option<Text<'a>>,
+    disposition: Option<JsonString<'a>>,
 }
 
 impl LinkRequest<'_> {
     pub fn validate(&self) -> Result<AccessRequest<'_>, Problem> {
-        let target = match (self.key.as_deref(), self.prefix.as_deref()) {
-            (Some(key), None) => Target::Key(ObjectKey::new(key)?),
-            (None, Some(_)) if self.download_as.is_some() => {
-                return Err(invalid("download_as goes with key, not with prefix"));
-            }
-            (None, Some(prefix)) if prefix.ends_with('/') => {
-                Target::Prefix(KeyPrefix::new(prefix)?)
-            }
-            (None, Some(_)) => return Err(invalid("prefix must end in `/`")),
-            _ => return Err(invalid("send either key or prefix")),
-        };
+        let target = self.target()?;
         let disposition = fields::disposition(&self.disposition, &self.download_as)?;
         Ok(AccessRequest {
             bucket: self.bucket.as_deref(),
@@ -55,6 +45,22 @@ impl LinkRequest<'_> {
             options: Options { is_link: true, disposition, ..Options::default() },
             terms: Terms::NONE,
         })
+    }
+
+    /// The object or the folder that the link is to cover.
+    fn target(&self) -> Result<Target<'_>, Problem> {
+        let prefix = match (self.key.as_deref(), self.prefix.as_deref()) {
+            (Some(key), None) => return Ok(Target::Key(ObjectKey::new(key)?)),
+            (None, Some(prefix)) => prefix,
+            _ => return Err(invalid("send either key or prefix")),
+        };
+        if self.download_as.is_some() {
+            return Err(invalid("download_as goes with key, not with prefix"));
+        }
+        if !prefix.ends_with('/') {
+            return Err(invalid("prefix must end in `/`"));
+        }
+        Ok(Target::Prefix(KeyPrefix::new(prefix)?))
     }
 }
 

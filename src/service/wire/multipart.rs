@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Pairs;
-use super::fields::{self, MetadataMap, declared_size, invalid};
-use super::lenient::{Capped, Text, Whole};
+use super::fields::{self, MD5_BYTES, MetadataMap, ObjectFields, invalid};
+use super::lenient::{CappedList, JsonString, WholeNumber};
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::policy::{AccessRequest, Method, Options, Terms};
@@ -18,18 +18,18 @@ use crate::policy::{AccessRequest, Method, Options, Terms};
 pub struct StartRequest<'a> {
     /// A configured name. Optional if there is a default bucket, or only one.
     #[serde(borrow)]
-    pub bucket: Option<Text<'a>>,
+    pub bucket: Option<JsonString<'a>>,
     /// The object's key, not URL-encoded.
-    pub key: Option<Text<'a>>,
+    pub key: Option<JsonString<'a>>,
     /// Instead of `key`. The service picks the key and keeps this name in it.
-    filename: Option<Text<'a>>,
+    filename: Option<JsonString<'a>>,
     /// With `filename`: where to put the file, if several places fit.
-    prefix: Option<Text<'a>>,
+    prefix: Option<JsonString<'a>>,
     /// The exact size in bytes, 1 or more.
-    content_length: Whole,
+    content_length: WholeNumber,
     /// Required when the rule lists types; if it is empty or `application/octet-stream`, the name's
     /// extension may then supply it.
-    content_type: Option<Text<'a>>,
+    content_type: Option<JsonString<'a>>,
     /// Becomes `x-amz-meta-*`. At most 1,984 bytes in all.
     metadata: Option<MetadataMap<'a>>,
 }
@@ -37,7 +37,12 @@ pub struct StartRequest<'a> {
 impl StartRequest<'_> {
     pub fn validate(&self) -> Result<AccessRequest<'_>, Problem> {
         let metadata = fields::metadata(Method::Multipart, &self.metadata)?;
-        let target = fields::object(Method::Multipart, [&self.key, &self.filename, &self.prefix])?;
+        let object = ObjectFields {
+            key: self.key.as_deref(),
+            filename: self.filename.as_deref(),
+            prefix: self.prefix.as_deref(),
+        };
+        let target = object.target(Method::Multipart)?;
         Ok(AccessRequest {
             bucket: self.bucket.as_deref(),
             method: Method::Multipart,
@@ -45,7 +50,7 @@ impl StartRequest<'_> {
             target,
             expires_in: None,
             content_type: fields::content_type(&self.content_type)?,
-            content_length: Some(declared_size(Some(self.content_length))?),
+            content_length: Some(fields::multipart_size(Some(self.content_length))?),
             terms: Terms::NONE,
             options: Options { metadata, ..Options::default() },
         })
@@ -75,14 +80,14 @@ pub struct Started<'a> {
 pub struct PartsRequest<'a> {
     /// The handle.
     #[serde(borrow)]
-    pub upload: Text<'a>,
+    pub upload: JsonString<'a>,
     /// From 1 to `part_count`.
     #[cfg_attr(test, schemars(with = "Vec<u32>", length(max = 1000)))]
-    pub part_numbers: Capped<Whole>,
+    pub part_numbers: CappedList<WholeNumber>,
     /// The URLs' lifetime in seconds. The rule supplies the default.
-    expires_in: Option<Whole>,
+    expires_in: Option<WholeNumber>,
     /// Each part's MD5 in base64, by part number.
-    content_md5: Option<BTreeMap<Text<'a>, Option<Text<'a>>>>,
+    content_md5: Option<BTreeMap<JsonString<'a>, Option<JsonString<'a>>>>,
 }
 
 impl PartsRequest<'_> {
@@ -90,23 +95,34 @@ impl PartsRequest<'_> {
         fields::expires_in(self.expires_in)
     }
 
-    /// Each part's number and MD5.
+    /// Checks the parts against an upload of `part_count` parts, and gives them in the order asked for.
     pub fn parts(&self, part_count: u32) -> Result<Vec<(u32, Option<&str>)>, Problem> {
-        let mut digests: BTreeMap<_, _> =
-            self.part_numbers.items.iter().map(|asked| (asked.0, None)).collect();
-        for (number, md5) in self.content_md5.iter().flatten() {
-            let digest = number.parse().ok().and_then(|number: u64| digests.get_mut(&number));
-            let digest =
-                digest.ok_or_else(|| invalid("content_md5 names a part that is not asked for"))?;
-            *digest = fields::digest("content_md5", md5.as_deref(), 16)?;
-        }
-        let part = |&Whole(number)| match u32::try_from(number) {
-            Ok(valid) if (1..=part_count).contains(&valid) => {
-                Ok((valid, digests.get(&number).copied().flatten()))
+        let md5_by_number = self.md5_by_number()?;
+        let mut parts = Vec::with_capacity(self.part_numbers.items.len());
+        for &WholeNumber(number) in &self.part_numbers.items {
+            if !(1..=u64::from(part_count)).contains(&number) {
+                return Err(invalid(format!(
+                    "part_numbers: {number} is not from 1 to {part_count}"
+                )));
             }
-            _ => Err(invalid(format!("part_numbers: {number} is not from 1 to {part_count}"))),
-        };
-        self.part_numbers.items.iter().map(part).collect()
+            let md5 = md5_by_number.get(&number).copied().flatten();
+            parts.push((number as u32, md5));
+        }
+        Ok(parts)
+    }
+
+    /// Has an entry for each part that is asked for, with its MD5 if one was sent.
+    fn md5_by_number(&self) -> Result<BTreeMap<u64, Option<&str>>, Problem> {
+        let mut by_number: BTreeMap<_, _> =
+            self.part_numbers.items.iter().map(|&WholeNumber(number)| (number, None)).collect();
+        for (number, md5) in self.content_md5.iter().flatten() {
+            let entry = number.parse().ok().and_then(|number: u64| by_number.get_mut(&number));
+            let Some(entry) = entry else {
+                return Err(invalid("content_md5 names a part that is not asked for"));
+            };
+            *entry = fields::digest("content_md5", md5.as_deref(), MD5_BYTES)?;
+        }
+        Ok(by_number)
     }
 }
 
@@ -133,7 +149,7 @@ pub struct Part<'a> {
 pub struct UploadRequest<'a> {
     /// The handle.
     #[serde(borrow)]
-    pub upload: Text<'a>,
+    pub upload: JsonString<'a>,
 }
 
 /// What the store has of an upload.
