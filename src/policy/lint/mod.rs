@@ -3,79 +3,53 @@
 mod overlap;
 mod shadow;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
-use overlap::{Index, Place};
+use overlap::{KeySpace, KeySpacesByBucket};
 
 use super::template::{Segment, SegmentEnd};
 use super::{BucketConfig, Method, Rule, Template};
 use crate::base::text::quoted;
 
+/// A fault that was found in one rule.
 pub struct Lint<'a> {
     pub bucket: &'a BucketConfig,
     pub rule: &'a Rule,
     pub message: String,
 }
 
-/// Rules that would let one issuer's `alice` into the files of another's. These stop the start.
+/// Finds rules that would let one issuer's `alice` into the files of another issuer's `alice`. These
+/// are errors, and keep the service from starting.
 pub fn shared_subjects(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
-    fn places(rule: &Rule) -> Vec<Place<'_>> {
-        Place::prefixes(rule)
-            .chain(Place::generated(rule).filter(|_| rule.allows_uploads()))
-            .collect()
-    }
-    let issuers: HashSet<_> = rules(buckets).flat_map(|(_, rule)| &rule.issuers).collect();
+    let issuers: HashSet<_> = all_rules(buckets).flat_map(|(_, rule)| &rule.issuers).collect();
     if issuers.len() < 2 {
         return Vec::new();
     }
-    let (places_of, mut findings) = (Places::new(buckets, places), Vec::new());
-    for (bucket, rule) in rules(buckets).filter(|(_, rule)| !rule.shared_subjects) {
-        let by_name = bucket.name_template().is_some();
-        let clashes = |own: &Place<'_>, other: &Place<'_>| {
-            // Keys that both hold a UUID are never the same.
-            !(own.template.has_uuid() && other.template.has_uuid())
-                && rule.issuers.iter().any(|a| other.rule.issuers.iter().any(|b| a != b))
-                && own.overlap(other).is_some_and(|mut pairs| {
-                    by_name || pairs.any(|(a, b)| has_claim(a) && has_claim(b))
-                })
-        };
-        let mut own_places = places(rule)
-            .into_iter()
-            .filter(|own| by_name || own.template.claims().next().is_some());
-        let clash = own_places.find_map(|own| {
-            Some((own.template, places_of.find(bucket, &own, |other| clashes(&own, other))?))
-        });
-        findings.extend(clash.map(|(template, other)| Lint {
-            bucket,
-            rule,
-            message: format!(
-                "callers of different issuers with equal claims would share {} (with rule {}); give \
-                 each issuer its own prefix, or set `shared_subjects = true` on both rules",
-                quoted(template.source()),
-                quoted(&other.rule.name)
-            ),
-        }));
+    let spaces = KeySpacesByBucket::new(buckets, reachable_spaces);
+    let mut lints = Vec::new();
+    for (bucket, rule) in all_rules(buckets) {
+        if let Some(message) = shared_between_issuers(bucket, rule, &spaces) {
+            lints.push(Lint { bucket, rule, message });
+        }
     }
-    findings
+    lints
 }
 
-/// Rules that work, but probably not as their author meant.
+/// Finds rules that work, but probably not as their author meant. These are warnings.
 pub fn loose_rules(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
-    let prefixes = Places::new(buckets, |rule| Place::prefixes(rule).collect());
-    let mut findings = Vec::new();
-    for (bucket, rule) in rules(buckets) {
+    let prefixes = KeySpacesByBucket::new(buckets, KeySpace::of_prefixes);
+    let mut lints = Vec::new();
+    for (bucket, rule) in all_rules(buckets) {
         let messages = [
-            reaches_another(bucket, rule, &prefixes),
+            claim_reaches_another_prefix(bucket, rule, &prefixes),
             unlimited_size(rule),
             shared_writes(bucket, rule),
-            open_ended_prefix(rule),
+            misplaced_slash(rule),
             unreachable_template(rule),
         ];
-        findings.extend(messages.into_iter().flatten().map(|message| Lint {
-            bucket,
-            rule,
-            message,
-        }));
+        for message in messages.into_iter().flatten() {
+            lints.push(Lint { bucket, rule, message });
+        }
     }
     for bucket in buckets {
         for (rule, first) in shadow::shadowed(&bucket.rules) {
@@ -83,106 +57,147 @@ pub fn loose_rules(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
             let message = format!(
                 "the rule can never apply: rule {first} comes first and allows all that it does"
             );
-            findings.push(Lint { bucket, rule, message });
+            lints.push(Lint { bucket, rule, message });
         }
     }
-    findings
+    lints
 }
 
-fn rules(buckets: &[BucketConfig]) -> impl Iterator<Item = (&BucketConfig, &Rule)> {
+fn all_rules(buckets: &[BucketConfig]) -> impl Iterator<Item = (&BucketConfig, &Rule)> {
     buckets.iter().flat_map(|bucket| bucket.rules.iter().map(move |rule| (bucket, rule)))
 }
 
-fn has_claim(segment: &Segment) -> bool {
+/// All keys that `rule` gives access to: those under its prefixes, and those that it generates.
+fn reachable_spaces(rule: &Rule) -> Vec<KeySpace<'_>> {
+    let mut spaces = KeySpace::of_prefixes(rule);
+    if rule.allows_uploads() {
+        spaces.extend(KeySpace::of_generated_keys(rule));
+    }
+    spaces
+}
+
+fn has_claim(template: &Template) -> bool {
+    template.claims().next().is_some()
+}
+
+fn ends_in_claim(segment: &Segment) -> bool {
     matches!(segment.rest, SegmentEnd::Claim(_))
 }
 
-/// The places of each real bucket.
-struct Places<'a>(HashMap<String, Index<'a>>);
-
-impl<'a> Places<'a> {
-    fn new(buckets: &'a [BucketConfig], of_rule: impl Fn(&'a Rule) -> Vec<Place<'a>>) -> Self {
-        let mut indexes = HashMap::<_, (Index<'_>, HashSet<_>)>::new();
-        for (bucket, identity) in
-            buckets.iter().flat_map(|bucket| bucket.identities().map(move |id| (bucket, id)))
-        {
-            let (index, seen) = indexes.entry(identity).or_default();
-            for place in bucket.rules.iter().flat_map(&of_rule) {
-                // Many rules differ in nothing that counts here.
-                if seen.insert((place.shape(), &place.rule.issuers, place.template.has_uuid())) {
-                    index.insert(place);
-                }
-            }
+/// Reports a rule whose callers are told apart from those of another issuer by nothing but a claim.
+fn shared_between_issuers(
+    bucket: &BucketConfig,
+    rule: &Rule,
+    spaces: &KeySpacesByBucket<'_>,
+) -> Option<String> {
+    if rule.shared_subjects {
+        return None;
+    }
+    let bucket_has_claim = bucket.name_template().is_some();
+    for own in reachable_spaces(rule) {
+        if !bucket_has_claim && !has_claim(own.template) {
+            continue;
         }
-        Self(indexes.into_iter().map(|(identity, (index, _))| (identity, index)).collect())
+        if let Some(other) =
+            spaces.find(bucket, &own, |other| issuers_clash(&own, other, bucket_has_claim))
+        {
+            return Some(format!(
+                "callers of different issuers with equal claims would share {} (with rule {}); give \
+                 each issuer its own prefix, or set `shared_subjects = true` on both rules",
+                quoted(own.template.source()),
+                quoted(&other.rule.name)
+            ));
+        }
     }
-
-    fn find(
-        &self,
-        bucket: &BucketConfig,
-        place: &Place<'_>,
-        test: impl Fn(&Place<'a>) -> bool,
-    ) -> Option<&Place<'a>> {
-        bucket.identities().find_map(|identity| self.0.get(&identity)?.find(place, &test))
-    }
+    None
 }
 
-fn reaches_another(bucket: &BucketConfig, rule: &Rule, prefixes: &Places<'_>) -> Option<String> {
-    let reaches = |own: &Place<'_>, other: &Place<'_>| {
-        own.overlap(other).is_some_and(|mut pairs| {
-            pairs.any(|(a, b)| has_claim(a) && b.rest != SegmentEnd::Open && a != b)
+/// Whether callers of different issuers, whose claims are equal, could reach one key through these two.
+fn issuers_clash(own: &KeySpace<'_>, other: &KeySpace<'_>, bucket_has_claim: bool) -> bool {
+    // Two keys that each hold a new UUID are never the same.
+    if own.template.has_uuid() && other.template.has_uuid() {
+        return false;
+    }
+    let issuers_differ = own.rule.issuers.iter().any(|a| other.rule.issuers.iter().any(|b| a != b));
+    if !issuers_differ || !own.overlaps(other) {
+        return false;
+    }
+    bucket_has_claim || own.segment_pairs(other).any(|(a, b)| ends_in_claim(a) && ends_in_claim(b))
+}
+
+/// Reports a prefix such as `{sub}/` beside `admin/`, which a caller named `admin` would get.
+fn claim_reaches_another_prefix(
+    bucket: &BucketConfig,
+    rule: &Rule,
+    prefixes: &KeySpacesByBucket<'_>,
+) -> Option<String> {
+    for own in KeySpace::of_prefixes(rule) {
+        if !has_claim(own.template) {
+            continue;
+        }
+        if let Some(other) = prefixes.find(bucket, &own, |other| claim_reaches(&own, other)) {
+            return Some(format!(
+                "a caller with a fitting claim gets {} of rule {} through {}; keep them apart",
+                quoted(other.template.source()),
+                quoted(&other.rule.name),
+                quoted(own.template.source())
+            ));
+        }
+    }
+    None
+}
+
+/// Whether a claim in `own` could take a value that spells a different segment of `other`.
+fn claim_reaches(own: &KeySpace<'_>, other: &KeySpace<'_>) -> bool {
+    own.overlaps(other)
+        && own.segment_pairs(other).any(|(ours, theirs)| {
+            ends_in_claim(ours) && theirs.rest != SegmentEnd::Open && ours != theirs
         })
-    };
-    let mut with_claims =
-        Place::prefixes(rule).filter(|own| own.template.claims().next().is_some());
-    let (prefix, other) = with_claims.find_map(|own| {
-        Some((own.template, prefixes.find(bucket, &own, |other| reaches(&own, other))?))
-    })?;
-    Some(format!(
-        "a caller with a fitting claim gets {} of rule {} through {}; keep them apart",
-        quoted(other.template.source()),
-        quoted(&other.rule.name),
-        quoted(prefix.source())
-    ))
 }
 
 fn unlimited_size(rule: &Rule) -> Option<String> {
-    (rule.allows_uploads() && rule.content_length.is_none())
-        .then(|| "uploads have no size limit; set `content_length_range`".into())
+    if rule.allows_uploads() && rule.content_length.is_none() {
+        return Some("uploads have no size limit; set `content_length_range`".into());
+    }
+    None
 }
 
+/// Reports a rule that lets every caller delete or overwrite the objects of every other.
 fn shared_writes(bucket: &BucketConfig, rule: &Rule) -> Option<String> {
-    let destroys =
-        rule.allows(Method::Delete) || (rule.allows_uploads() && !rule.makes_unique_keys());
-    let for_everyone =
+    let can_overwrite = rule.allows_uploads() && !rule.makes_unique_keys();
+    let can_destroy = can_overwrite || rule.allows(Method::Delete);
+    let is_for_everyone =
         rule.when.0.is_empty() && rule.grants_claim.is_none() && bucket.name_template().is_none();
-    let shared = rule.prefixes.iter().find(|prefix| prefix.claims().next().is_none())?;
-    (destroys && for_everyone).then(|| {
-        format!(
-            "all callers share {} and may write to it; put a {{claim}} in the prefix, or add \
-             `when`, or a `key_template` with {{uuid}}",
-            quoted(shared.source())
-        )
-    })
+    if !can_destroy || !is_for_everyone {
+        return None;
+    }
+    let shared_prefix = rule.prefixes.iter().find(|prefix| !has_claim(prefix))?;
+    Some(format!(
+        "all callers share {} and may write to it; put a {{claim}} in the prefix, or add \
+         `when`, or a `key_template` with {{uuid}}",
+        quoted(shared_prefix.source())
+    ))
 }
 
-fn open_ended_prefix(rule: &Rule) -> Option<String> {
-    let mut sources = rule.prefixes.iter().map(Template::source);
-    sources.find_map(|source| match source {
-        "" => None,
-        _ if source.starts_with('/') => {
-            Some(format!("{} starts with `/`, which keys rarely do", quoted(source)))
+/// Reports a prefix that starts with a slash, or does not end with one.
+fn misplaced_slash(rule: &Rule) -> Option<String> {
+    for prefix in rule.prefixes.iter().map(Template::source) {
+        if prefix.starts_with('/') {
+            return Some(format!("{} starts with `/`, which keys rarely do", quoted(prefix)));
         }
-        _ if !source.ends_with('/') => {
-            let also = quoted(&format!("{source}-other/"));
-            Some(format!("{} also covers {also}; end it with `/`", quoted(source)))
+        if !prefix.is_empty() && !prefix.ends_with('/') {
+            let sibling = quoted(&format!("{prefix}-other/"));
+            return Some(format!("{} also covers {sibling}; end it with `/`", quoted(prefix)));
         }
-        _ => None,
-    })
+    }
+    None
 }
 
 fn unreachable_template(rule: &Rule) -> Option<String> {
-    (rule.key_template.is_some() && Place::generated(rule).next().is_none()).then(|| {
-        "the rule can never apply to an upload: `key_template` lies outside its prefixes".into()
-    })
+    if rule.key_template.is_some() && KeySpace::of_generated_keys(rule).next().is_none() {
+        let message =
+            "the rule can never apply to an upload: `key_template` lies outside its prefixes";
+        return Some(message.into());
+    }
+    None
 }
