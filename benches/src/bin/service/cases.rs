@@ -5,7 +5,7 @@ pub const MANY: &str = "100000-callers";
 pub const FEW: &str = "1000-callers";
 pub const GRANTED: &str = "1000-callers-with-grants";
 
-/// Another build of presignd, named by this variable, to compare with `bare` in the same run.
+/// Another build of presignd, named by this variable, to compare with the case `presignd` in the same run.
 pub const BASELINE: &str = "BASELINE";
 
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ pub const CASES: [Case; 15] = [
     Case { name: "batch-100", batch: 100, ..PLAIN },
     Case { name: "batch-1000", batch: 1000, ..PLAIN },
     Case { name: "bare", kind: "bare", ..PLAIN },
-    Case { name: BASELINE, kind: "bare", ..PLAIN },
+    Case { name: BASELINE, ..REAL },
 ];
 
 impl Case {
