@@ -45,7 +45,7 @@ export function throwIfAborted(signal) {
  * @param {AbortSignal | undefined} signal
  * @returns {Promise<T>}
  */
-export function unlessAborted(promise, signal) {
+export function abortable(promise, signal) {
   return new Promise((resolve, reject) => {
     const stop = onAbort(signal, () => reject(reasonOf(signal)));
     promise.finally(stop).then(resolve, reject);
@@ -58,7 +58,7 @@ export function unlessAborted(promise, signal) {
  * @param {(AbortSignal | undefined)[]} signals
  * @param {(controller: AbortController) => Promise<T>} task
  */
-export async function within(signals, task) {
+export async function withLinkedController(signals, task) {
   const controller = new AbortController();
   const stops = signals.map((signal) => onAbort(signal, () => controller.abort(reasonOf(signal))));
   try {
@@ -75,7 +75,7 @@ export async function within(signals, task) {
  * @param {(signal: AbortSignal) => Promise<T>} task
  */
 export function withTimeout(milliseconds, signal, task) {
-  return within([signal], (controller) => {
+  return withLinkedController([signal], (controller) => {
     const timer = setTimeout(() => controller.abort(), milliseconds);
     return task(controller.signal).finally(() => clearTimeout(timer));
   });
@@ -88,7 +88,7 @@ export function withTimeout(milliseconds, signal, task) {
  * @param {AbortSignal | undefined} signal
  * @param {(signal: AbortSignal) => Promise<T>} task
  */
-export async function withGrace(milliseconds, signal, task) {
+export async function withGracePeriod(milliseconds, signal, task) {
   const controller = new AbortController();
   let timer;
   const stop = onAbort(signal, () => (timer = setTimeout(() => controller.abort(), milliseconds)));

@@ -1,5 +1,5 @@
 import { PresigndError } from './error.js';
-import { fromProblem } from './service.js';
+import { errorFromProblem } from './service.js';
 
 /** @import { Service } from './service.js' */
 /** @import { Grant, PresignRequest } from './types.js' */
@@ -57,7 +57,7 @@ export class Batcher {
     batch.forEach(({ waiters }, index) => {
       const result = results[index];
       for (const { resolve, reject } of waiters) {
-        if (result.error) reject(fromProblem(result.error));
+        if (result.error) reject(errorFromProblem(result.error));
         else resolve(result);
       }
     });

@@ -1,7 +1,7 @@
 import { Batcher } from './batch.js';
-import { Credentials } from './credentials.js';
-import { OPEN, fromBlob } from './file.js';
-import { Journal } from './journal.js';
+import { Authenticator } from './auth.js';
+import { TO_FILE_SOURCE, sourceFromBlob } from './file.js';
+import { ResumeRecords } from './resume.js';
 import { parseListing } from './listing.js';
 import { Pipeline } from './pipeline.js';
 import { confirm } from './result.js';
@@ -20,7 +20,7 @@ export class Presignd {
   /** @param {ClientOptions} options */
   constructor(options) {
     const { url, bucket, checksum = false, concurrency = 4, retries = 6, storage, onRequest } = options;
-    const credentials = new Credentials(options);
+    const credentials = new Authenticator(options);
     if (!Number.isInteger(concurrency) || concurrency < 1) {
       throw new TypeError('concurrency must be a whole number, 1 or more');
     }
@@ -33,7 +33,7 @@ export class Presignd {
       service,
       store: new Store({ retries, onRequest }),
       pipeline: new Pipeline(concurrency),
-      journal: new Journal(storage),
+      journal: new ResumeRecords(storage),
       bucket,
       checksum,
     };
@@ -47,15 +47,15 @@ export class Presignd {
    * @returns {Upload}
    */
   upload(file, options = {}) {
-    return startUpload(this.#context, () => this[OPEN](file), options);
+    return startUpload(this.#context, () => this[TO_FILE_SOURCE](file), options);
   }
 
   /**
    * @protected
    * @param {Blob} file
    */
-  async [OPEN](file) {
-    return fromBlob(file);
+  async [TO_FILE_SOURCE](file) {
+    return sourceFromBlob(file);
   }
 
   /**
@@ -105,7 +105,7 @@ export class Presignd {
   async list(prefix, { bucket, delimiter, cursor, signal } = {}) {
     if (typeof prefix !== 'string') throw new TypeError('prefix must be a string');
     const sign = () => this.presign({ method: 'LIST', bucket, prefix, delimiter, continuation_token: cursor }, { signal });
-    return parseListing(await this.#context.store.ask(sign, signal));
+    return parseListing(await this.#context.store.sendWithoutBody(sign, signal));
   }
 
   /**
@@ -116,7 +116,7 @@ export class Presignd {
   async delete(key, { bucket, versionId, signal } = {}) {
     if (typeof key !== 'string') throw new TypeError('key must be a string');
     const sign = () => this.presign({ method: 'DELETE', bucket, key, version_id: versionId }, { signal });
-    await this.#context.store.ask(sign, signal);
+    await this.#context.store.sendWithoutBody(sign, signal);
   }
 
   /**

@@ -1,12 +1,12 @@
-import { throwIfAborted, withGrace, withTimeout, within } from './abort.js';
+import { throwIfAborted, withGracePeriod, withTimeout, withLinkedController } from './abort.js';
 import { PresigndError } from './error.js';
-import { read, unreadable } from './file.js';
+import { readRange, fileUnreadableError } from './file.js';
 import { md5 } from './hash/md5.js';
 import { sha256 } from './hash/sha256.js';
 import { isStale } from './pipeline.js';
-import { completed } from './result.js';
+import { resultFromCompletion } from './result.js';
 
-/** @import { Entry, Session } from './journal.js' */
+/** @import { ResumeEntry, ResumeRecord } from './resume.js' */
 /** @import { UploadResult } from './types.js' */
 /** @import { Context, Job, Transfer } from './upload.js' */
 
@@ -20,9 +20,9 @@ const ABORT_TIMEOUT_MS = 5000;
 export class MultipartTransfer {
   #context;
   #job;
-  /** @type {Entry | undefined} */
+  /** @type {ResumeEntry | undefined} */
   #entry;
-  /** @type {Session | undefined} */
+  /** @type {ResumeRecord | undefined} */
   #session;
   /** @type {Set<number>} */
   #stored = new Set();
@@ -56,7 +56,7 @@ export class MultipartTransfer {
   }
 
   /**
-   * @param {Entry} entry
+   * @param {ResumeEntry} entry
    * @param {AbortSignal} signal
    * @returns {Promise<UploadResult>}
    */
@@ -67,7 +67,7 @@ export class MultipartTransfer {
     try {
       const answer = await service.post('/multipart/complete', { upload: session.upload }, signal);
       await entry.erase();
-      return completed(answer);
+      return resultFromCompletion(answer);
     } catch (error) {
       if (!(error instanceof PresigndError && error.code === 'upload_not_found')) throw error;
       // A completion that met another write cannot be repeated: the store wants a new upload.
@@ -90,21 +90,21 @@ export class MultipartTransfer {
   }
 
   /**
-   * @param {Entry} entry
+   * @param {ResumeEntry} entry
    * @param {AbortSignal} signal
    */
   async #start(entry, signal) {
     const { fields, cancel } = this.#job;
     // The start is charged even if its answer is dropped, and only its handle can resume or abort it.
-    const answer = await withGrace(ABORT_TIMEOUT_MS, cancel, (cut) => this.#context.service.post('/multipart', fields, signal, { cut }));
-    /** @type {Session} */
+    const answer = await withGracePeriod(ABORT_TIMEOUT_MS, cancel, (inFlightSignal) => this.#context.service.post('/multipart', fields, signal, { inFlightSignal }));
+    /** @type {ResumeRecord} */
     const session = { upload: answer.upload, partSize: answer.part_size, expiresAt: answer.expires_at, hashes: {} };
     await entry.write(session);
     return session;
   }
 
   /**
-   * @param {Entry} entry
+   * @param {ResumeEntry} entry
    * @param {AbortSignal} signal
    */
   async #resume(entry, signal) {
@@ -131,7 +131,7 @@ export class MultipartTransfer {
 
   /**
    * Parts that were only started count too: the store may still receive them.
-   * @param {Session} session
+   * @param {ResumeRecord} session
    * @param {number[]} stored
    * @param {AbortSignal} signal
    */
@@ -145,8 +145,8 @@ export class MultipartTransfer {
   }
 
   /**
-   * @param {Entry} entry
-   * @param {Session} session
+   * @param {ResumeEntry} entry
+   * @param {ResumeRecord} session
    * @param {AbortSignal} outer
    */
   async #sendMissing(entry, session, outer) {
@@ -164,7 +164,7 @@ export class MultipartTransfer {
     };
     /** @type {unknown[]} */
     const failures = [];
-    await within([outer], (controller) => {
+    await withLinkedController([outer], (controller) => {
       const { signal } = controller;
       const fail = (/** @type {unknown} */ error) => (failures.push(error), controller.abort());
       const work = async () => {
@@ -179,10 +179,10 @@ export class MultipartTransfer {
   }
 
   /**
-   * @param {Entry} entry
-   * @param {Session} session
+   * @param {ResumeEntry} entry
+   * @param {ResumeRecord} session
    * @param {number} number
-   * @param {import('./transport.js').Watch & { signal: AbortSignal }} watch
+   * @param {import('./transport.js').SendOptions & { signal: AbortSignal }} watch
    * @param {(error: unknown) => void} fail Stops the other parts, before one of them gets this one's turn.
    */
   async #sendPart(entry, session, number, watch, fail) {
@@ -190,7 +190,7 @@ export class MultipartTransfer {
     const { file, checksum } = this.#job;
     /** @type {{ upload: string, part_numbers: number[], content_md5?: Record<number, string> }} */
     const request = { upload: session.upload, part_numbers: [number] };
-    /** @returns {Promise<import('./transport.js').SignedRequest>} */
+    /** @returns {Promise<import('./transport.js').PresignedRequest>} */
     const sign = async () => (await service.post('/multipart/parts', request, watch.signal)).parts[0];
 
     const signAhead = async (/** @type {Promise<void>} */ due) => {
@@ -206,7 +206,7 @@ export class MultipartTransfer {
       const bytes = await this.#readAndRecord(entry, session, number);
       if (checksum) request.content_md5 = { [number]: await md5(bytes.length, (start, end) => bytes.subarray(start, end)) };
       // The very bytes that were hashed, whatever happens to the file from now on.
-      return { body: file.wrap(bytes), ahead: await (early ?? signAhead(due)) };
+      return { body: file.toBody(bytes), ahead: await (early ?? signAhead(due)) };
     };
     await pipeline.run(watch.signal, prepare, ({ body, ahead }) =>
       store.send(sign, body, watch, isStale(ahead) ? undefined : ahead.part).catch((error) => {
@@ -219,22 +219,22 @@ export class MultipartTransfer {
   }
 
   /**
-   * @param {Entry} entry
-   * @param {Session} session
+   * @param {ResumeEntry} entry
+   * @param {ResumeRecord} session
    * @param {number} number
    */
   async #readAndRecord(entry, session, number) {
     const bytes = await this.#read(session, number);
     const hash = await sha256(bytes);
-    if ((session.hashes[number] ??= hash) !== hash) throw unreadable();
+    if ((session.hashes[number] ??= hash) !== hash) throw fileUnreadableError();
     // Written first, so the store never holds a part that the journal cannot vouch for.
     await entry.write(session);
     return bytes;
   }
 
   /**
-   * @param {Entry} entry
-   * @param {Session} session
+   * @param {ResumeEntry} entry
+   * @param {ResumeRecord} session
    */
   async #discard(entry, { upload }) {
     await entry.erase();
@@ -242,13 +242,13 @@ export class MultipartTransfer {
     await withTimeout(ABORT_TIMEOUT_MS, undefined, (signal) => service.post('/multipart/abort', { upload }, signal)).catch(() => {});
   }
 
-  /** @param {Session} session */
+  /** @param {ResumeRecord} session */
   #partNumbers({ partSize }) {
     return Array.from({ length: Math.ceil(this.#job.file.size / partSize) }, (_, index) => index + 1);
   }
 
   /**
-   * @param {Session} session
+   * @param {ResumeRecord} session
    * @param {number} number
    */
   #sizeOf({ partSize }, number) {
@@ -256,10 +256,10 @@ export class MultipartTransfer {
   }
 
   /**
-   * @param {Session} session
+   * @param {ResumeRecord} session
    * @param {number} number
    */
   #read({ partSize }, number) {
-    return read(this.#job.file, (number - 1) * partSize, number * partSize);
+    return readRange(this.#job.file, (number - 1) * partSize, number * partSize);
   }
 }

@@ -1,4 +1,4 @@
-import { Slots } from './slots.js';
+import { Semaphore } from './semaphore.js';
 
 // A URL is replaced at half its life, so signing ahead stops a little short of that.
 const LONGEST_WAIT = 0.4;
@@ -23,9 +23,9 @@ export class Pipeline {
     /** How many are under way at most, sending or not. */
     this.depth = 2 * concurrency;
     /** For uploads in parts, whose start is charged for the whole file. */
-    this.multiparts = new Slots(concurrency);
-    this.#sending = new Slots(concurrency);
-    this.#admitted = new Slots(this.depth);
+    this.multiparts = new Semaphore(concurrency);
+    this.#sending = new Semaphore(concurrency);
+    this.#admitted = new Semaphore(this.depth);
   }
 
   /**

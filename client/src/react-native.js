@@ -1,10 +1,10 @@
 // The entry point for React Native and Expo, whose files are addresses and whose Blobs cannot hold bytes.
 import { Presignd as Client } from './client.js';
-import { OPEN, unreadable } from './file.js';
+import { TO_FILE_SOURCE, fileUnreadableError } from './file.js';
 
 export { PresigndError } from './error.js';
 
-/** @import { Bytes, Source } from './file.js' */
+/** @import { Bytes, FileSource } from './file.js' */
 /** @import { ClientOptions, Upload, UploadOptions } from './types.js' */
 
 /**
@@ -62,16 +62,16 @@ export class Presignd extends Client {
    * @override
    * @protected
    * @param {any} file
-   * @returns {Promise<Source>}
+   * @returns {Promise<FileSource>}
    */
-  async [OPEN](file) {
-    if (file instanceof Blob) return { ...inBlob(file), name: /** @type {File} */ (file).name, wrap };
+  async [TO_FILE_SOURCE](file) {
+    if (file instanceof Blob) return { ...inBlob(file), name: /** @type {File} */ (file).name, toBody };
     if (typeof file?.uri !== 'string') throw new TypeError('upload needs a Blob, or a file with a uri');
     const content = await this.#load(file).catch(() => undefined);
-    if (!content) throw unreadable();
+    if (!content) throw fileUnreadableError();
     // Expo's image picker has a `type` too, but it is "image" or "video".
     const type = [file.mimeType, file.type].find((given) => given?.includes('/')) ?? content.type;
-    return { ...content, type, name: file.name ?? file.fileName ?? nameIn(file.uri), wrap };
+    return { ...content, type, name: file.name ?? file.fileName ?? nameIn(file.uri), toBody };
   }
 
   /** @param {PickedFile | (PickedFile & SeekableFile)} file */
@@ -82,13 +82,13 @@ export class Presignd extends Client {
   }
 }
 
-/** @typedef {Omit<Source, 'name' | 'wrap'>} Content */
+/** @typedef {Omit<FileSource, 'name' | 'toBody'>} Content */
 
 /**
  * Android sends no body without a type.
  * @param {unknown} data
  */
-function wrap(data) {
+function toBody(data) {
   return { data, fallbackType: 'application/octet-stream' };
 }
 
@@ -108,11 +108,11 @@ function nameIn(uri) {
  * @returns {Content}
  */
 function onDisk(file, uri) {
-  if (file.size === null) throw unreadable();
+  if (file.size === null) throw fileUnreadableError();
   return {
     size: file.size,
     type: file.type ?? '',
-    whole: () => wrap({ uri }),
+    wholeBody: () => toBody({ uri }),
     async read(start, end) {
       // The default mode also writes, which a picked file does not allow.
       const handle = await file.open('r');
@@ -134,7 +134,7 @@ function inBlob(blob) {
   return {
     size: blob.size,
     type: blob.type,
-    whole: () => wrap(blob.slice()),
+    wholeBody: () => toBody(blob.slice()),
     read: (start, end) =>
       new Promise((resolve, reject) => {
         const reader = new FileReader();
@@ -155,8 +155,8 @@ function loadBlob(uri) {
     const xhr = new XMLHttpRequest();
     xhr.open('GET', uri);
     xhr.responseType = 'blob';
-    xhr.onload = () => (xhr.status < 300 ? resolve(xhr.response) : reject(unreadable()));
-    xhr.onerror = () => reject(unreadable());
+    xhr.onload = () => (xhr.status < 300 ? resolve(xhr.response) : reject(fileUnreadableError()));
+    xhr.onerror = () => reject(fileUnreadableError());
     xhr.send();
   });
 }

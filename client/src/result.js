@@ -16,7 +16,7 @@ export async function confirm(service, upload, signal) {
  * @param {any} answer Of `/multipart/complete`.
  * @returns {UploadResult}
  */
-export function completed(answer) {
+export function resultFromCompletion(answer) {
   const { bucket, key, size } = answer;
   return answer.receipt || answer.content_type ? checked(answer) : { bucket, key, size };
 }

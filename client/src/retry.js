@@ -1,4 +1,4 @@
-import { unlessAborted } from './abort.js';
+import { abortable } from './abort.js';
 
 const FIRST_DELAY_MS = 500;
 const LONGEST_DELAY_MS = 15_000;
@@ -17,12 +17,12 @@ export function isTransient(status) {
  * @param {AbortSignal | undefined} signal
  * @param {number} [atLeastMs]
  */
-export async function backOff(failures, signal, atLeastMs = 0) {
+export async function backoff(failures, signal, atLeastMs = 0) {
   const ceiling = Math.min(FIRST_DELAY_MS * 2 ** failures, LONGEST_DELAY_MS);
   const delay = atLeastMs + ceiling * (0.5 + Math.random() / 2);
   let timer;
   try {
-    await unlessAborted(new Promise((resolve) => (timer = setTimeout(resolve, delay))), signal);
+    await abortable(new Promise((resolve) => (timer = setTimeout(resolve, delay))), signal);
   } finally {
     clearTimeout(timer);
   }

@@ -1,9 +1,9 @@
 import { throwIfAborted } from './abort.js';
 import { PresigndError } from './error.js';
-import { backOff, isTransient } from './retry.js';
-import { transmit } from './transport.js';
+import { backoff, isTransient } from './retry.js';
+import { sendOnce } from './transport.js';
 
-/** @import { Body, Reply, SignedRequest, Watch } from './transport.js' */
+/** @import { Body, StoreResponse, PresignedRequest, SendOptions } from './transport.js' */
 /** @import { ClientOptions } from './types.js' */
 
 /** Sends signed requests, with URL renewal and retries. */
@@ -19,18 +19,18 @@ export class Store {
 
   /**
    * A request without a body. Resolves to the text of its answer.
-   * @param {() => Promise<SignedRequest>} sign
+   * @param {() => Promise<PresignedRequest>} sign
    * @param {AbortSignal | undefined} signal
    */
-  async ask(sign, signal) {
+  async sendWithoutBody(sign, signal) {
     return (await this.send(sign, { data: null }, { signal, onSent() {} })).text;
   }
 
   /**
-   * @template {SignedRequest} T
+   * @template {PresignedRequest} T
    * @param {(refused: boolean) => Promise<T>} sign Gives the request for each try.
    * @param {Body} body
-   * @param {Watch} watch
+   * @param {SendOptions} watch
    * @param {T} [first] For the first try, if it was signed ahead.
    * @returns {Promise<{ request: T, text: string }>} The request that succeeded, and its answer.
    */
@@ -41,7 +41,7 @@ export class Store {
       const request = first ?? (await sign(refused));
       first = undefined;
       throwIfAborted(watch.signal);
-      const reply = await transmit(request, body, watch);
+      const reply = await sendOnce(request, body, watch);
       const { status } = reply;
       const stored = status >= 200 && status < 300;
       if (!stored) throwIfAborted(watch.signal);
@@ -55,7 +55,7 @@ export class Store {
         refused = true;
       } else if ((isTransient(status) || isConflict(reply)) && failures < this.#retries) {
         refused = false;
-        await backOff(failures++, watch.signal);
+        await backoff(failures++, watch.signal);
       } else {
         throw toError(reply);
       }
@@ -65,7 +65,7 @@ export class Store {
 
 /**
  * AWS's answer to a conditional write that met another; it asks for the same request again.
- * @param {Reply} reply
+ * @param {StoreResponse} reply
  */
 function isConflict({ status, text }) {
   return status === 409 && codeIn(text) === 'ConditionalRequestConflict';
@@ -79,7 +79,7 @@ function codeIn(text) {
   return /<Code>([A-Za-z.]{1,64})<\/Code>/.exec(text)?.[1] ?? '';
 }
 
-/** @param {Reply} reply */
+/** @param {StoreResponse} reply */
 function toError({ status, text }) {
   if (status === 0) {
     const detail = "no answer from the store: check the connection, and that the bucket's CORS rules allow this page";

@@ -1,25 +1,25 @@
 import { onAbort } from './abort.js';
 
-/** @typedef {{ method: string, url: string, headers: Record<string, string> }} SignedRequest */
-/** @typedef {{ signal: AbortSignal | undefined, onSent: (bytes: number) => void }} Watch */
+/** @typedef {{ method: string, url: string, headers: Record<string, string> }} PresignedRequest */
+/** @typedef {{ signal: AbortSignal | undefined, onSent: (bytes: number) => void }} SendOptions */
 /**
  * @typedef {object} Body
  * @property {any} data Whatever the platform's XMLHttpRequest sends.
  * @property {string} [fallbackType] For a platform that sends nothing without a type, if none was signed.
  */
-/** @typedef {{ status: number, text: string }} Reply */
+/** @typedef {{ status: number, text: string }} StoreResponse */
 
 // A connection that a phone has lost often stays open and silent.
 const STALL_MS = 60_000;
 
 /**
  * Sends one body to the store. The status is 0 when no answer came, or the signal aborted.
- * @param {SignedRequest} request
+ * @param {PresignedRequest} request
  * @param {Body} body
- * @param {Watch} watch
- * @returns {Promise<Reply>}
+ * @param {SendOptions} watch
+ * @returns {Promise<StoreResponse>}
  */
-export function transmit(request, body, watch) {
+export function sendOnce(request, body, watch) {
   if (body.fallbackType && !Object.keys(request.headers).some((name) => name.toLowerCase() === 'content-type')) {
     request = { ...request, headers: { ...request.headers, 'content-type': body.fallbackType } };
   }
@@ -27,7 +27,7 @@ export function transmit(request, body, watch) {
   return typeof XMLHttpRequest === 'function' ? withXhr(request, body, watch) : withFetch(request, body, watch);
 }
 
-/** @type {typeof transmit} */
+/** @type {typeof sendOnce} */
 async function withFetch({ method, url, headers }, { data }, { signal }) {
   try {
     const response = await fetch(url, { method, headers, body: data, signal });
@@ -37,7 +37,7 @@ async function withFetch({ method, url, headers }, { data }, { signal }) {
   }
 }
 
-/** @type {typeof transmit} */
+/** @type {typeof sendOnce} */
 function withXhr({ method, url, headers }, { data }, { signal, onSent }) {
   return new Promise((resolve) => {
     const xhr = new XMLHttpRequest();

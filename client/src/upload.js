@@ -1,10 +1,10 @@
-import { unlessAborted } from './abort.js';
+import { abortable } from './abort.js';
 import { PresigndError } from './error.js';
-import { Gate } from './gate.js';
+import { PauseController } from './pause.js';
 import { MultipartTransfer } from './multipart.js';
-import { SingleTransfer } from './single.js';
+import { SinglePutTransfer } from './single-put.js';
 
-/** @import { Source } from './file.js' */
+/** @import { FileSource } from './file.js' */
 /** @import { Upload, UploadOptions, UploadResult } from './types.js' */
 
 /**
@@ -13,14 +13,14 @@ import { SingleTransfer } from './single.js';
  * @property {import('./service.js').Service} service
  * @property {import('./store.js').Store} store
  * @property {import('./pipeline.js').Pipeline} pipeline
- * @property {import('./journal.js').Journal} journal
+ * @property {import('./resume.js').ResumeRecords} journal
  * @property {string | undefined} bucket
  * @property {boolean} checksum
  */
 
 /**
  * @typedef {object} Job
- * @property {Source} file
+ * @property {FileSource} file
  * @property {ReturnType<typeof describe>} fields The upload, as the service wants it described.
  * @property {boolean} checksum
  * @property {AbortSignal | undefined} cancel Unlike a transfer's signal, not aborted by a pause.
@@ -40,12 +40,12 @@ const LARGEST_PUT = 5 * 1024 ** 3;
 
 /**
  * @param {Context} context
- * @param {() => Promise<Source>} open
+ * @param {() => Promise<FileSource>} open
  * @param {UploadOptions} options
  * @returns {Upload}
  */
 export function startUpload(context, open, options) {
-  const gate = new Gate();
+  const gate = new PauseController();
   return Object.assign(upload(context, open, options, gate), {
     pause: () => gate.pause(),
     resume: () => gate.resume(),
@@ -54,13 +54,13 @@ export function startUpload(context, open, options) {
 
 /**
  * @param {Context} context
- * @param {() => Promise<Source>} open
+ * @param {() => Promise<FileSource>} open
  * @param {UploadOptions} options
- * @param {Gate} gate
+ * @param {PauseController} gate
  */
 async function upload(context, open, options, gate) {
   const { onProgress, signal, checksum = context.checksum } = options;
-  const file = await unlessAborted(open(), signal);
+  const file = await abortable(open(), signal);
   const fields = describe(file, options, context.bucket);
   /** @type {Job} */
   const job = { file, fields, checksum, cancel: signal, report: (loaded) => onProgress?.({ loaded, total: file.size }) };
@@ -91,13 +91,13 @@ async function upload(context, open, options, gate) {
  * @param {number} size
  */
 function kindsFor(size) {
-  if (size === 0) return [SingleTransfer];
+  if (size === 0) return [SinglePutTransfer];
   if (size > LARGEST_PUT) return [MultipartTransfer];
-  return size > ONE_PART ? [MultipartTransfer, SingleTransfer] : [SingleTransfer, MultipartTransfer];
+  return size > ONE_PART ? [MultipartTransfer, SinglePutTransfer] : [SinglePutTransfer, MultipartTransfer];
 }
 
 /**
- * @param {Source} file
+ * @param {FileSource} file
  * @param {UploadOptions} options
  * @param {string | undefined} defaultBucket
  */

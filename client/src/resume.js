@@ -4,7 +4,7 @@ import { sha256 } from './hash/sha256.js';
 
 /**
  * An unfinished multipart upload.
- * @typedef {object} Session
+ * @typedef {object} ResumeRecord
  * @property {string} upload The service's handle.
  * @property {number} partSize
  * @property {string} expiresAt
@@ -13,9 +13,9 @@ import { sha256 } from './hash/sha256.js';
 
 /**
  * One upload's place in the journal, held until `release`.
- * @typedef {object} Entry
- * @property {() => Promise<Session | undefined>} read
- * @property {(session: Session) => Promise<unknown>} write
+ * @typedef {object} ResumeEntry
+ * @property {() => Promise<ResumeRecord | undefined>} read
+ * @property {(session: ResumeRecord) => Promise<unknown>} write
  * @property {() => Promise<unknown>} erase
  * @property {() => Promise<void>} release
  */
@@ -23,11 +23,11 @@ import { sha256 } from './hash/sha256.js';
 const VERSION = 1;
 const PREFIX = 'presignd:upload:';
 
-/** @type {Entry} */
+/** @type {ResumeEntry} */
 const UNRECORDED = { read: async () => undefined, async write() {}, async erase() {}, async release() {} };
 
 /** Remembers unfinished uploads. Storage that is full or blocked costs the resuming, never the upload. */
-export class Journal {
+export class ResumeRecords {
   #storage;
 
   /** @param {ResumeStorage | null | undefined} storage */
@@ -37,7 +37,7 @@ export class Journal {
 
   /**
    * @param {unknown} identity What an upload must have in common with the one that it resumes.
-   * @returns {Promise<Entry>}
+   * @returns {Promise<ResumeEntry>}
    */
   async open(identity) {
     const name = PREFIX + (await sha256(new TextEncoder().encode(JSON.stringify(identity))));
@@ -60,7 +60,7 @@ export class Journal {
 
   /**
    * @param {string} name
-   * @returns {Promise<Session | undefined>}
+   * @returns {Promise<ResumeRecord | undefined>}
    */
   async #read(name) {
     const saved = await quietly(async () => JSON.parse((await this.#storage.getItem(name)) ?? 'null'));

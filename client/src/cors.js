@@ -10,7 +10,7 @@ const PROBE_TIMEOUT_MS = 5000;
  * @param {RequestCredentials} credentials
  * @param {AbortSignal | undefined} signal
  */
-export async function refusesOrigin(url, credentials, signal) {
+export async function isBlockedByCors(url, credentials, signal) {
   const origin = globalThis.location?.origin;
   if (!origin || !(LOCAL.test(origin) || LOCAL.test(url))) return false;
   return withTimeout(PROBE_TIMEOUT_MS, signal, async (limited) => {

@@ -1,15 +1,15 @@
-import { backOff } from './retry.js';
-import { Slots } from './slots.js';
+import { backoff } from './retry.js';
+import { Semaphore } from './semaphore.js';
 
-/** @typedef {{ status: number, headers: Headers, json?: any }} Answer */
+/** @typedef {{ status: number, headers: Headers, json?: any }} ServiceResponse */
 
 /**
  * Makes calls go one at a time while the service's rate limit refuses them. Left to race, some
  * would lose every retry to the client's own queue.
  */
-export class Throttle {
+export class RateLimitQueue {
   #retries;
-  #line = new Slots(1);
+  #line = new Semaphore(1);
   #inLine = 0;
   #holding = false;
   /** In a row, and shared, so that a service that refuses everything fails the whole line soon. */
@@ -21,9 +21,9 @@ export class Throttle {
   }
 
   /**
-   * @param {() => Promise<Answer>} send
+   * @param {() => Promise<ServiceResponse>} send
    * @param {AbortSignal | undefined} signal
-   * @returns {Promise<Answer>} Rate limited only if the retries ran out.
+   * @returns {Promise<ServiceResponse>} Rate limited only if the retries ran out.
    */
   async run(send, signal) {
     const answer = this.#holding ? undefined : await send();
@@ -42,8 +42,8 @@ export class Throttle {
   }
 
   /**
-   * @param {() => Promise<Answer>} send
-   * @param {Answer | undefined} refusal
+   * @param {() => Promise<ServiceResponse>} send
+   * @param {ServiceResponse | undefined} refusal
    * @param {AbortSignal | undefined} signal
    */
   async #insist(send, refusal, signal) {
@@ -52,7 +52,7 @@ export class Throttle {
     this.#holding = isRateLimited(answer);
     while (isRateLimited(answer)) {
       if (this.#refusals >= this.#retries) return answer;
-      await backOff(this.#refusals++, signal, retryAfterMs(answer));
+      await backoff(this.#refusals++, signal, retryAfterMs(answer));
       answer = await send();
     }
     this.#refusals = 0;
@@ -60,12 +60,12 @@ export class Throttle {
   }
 }
 
-/** @param {Answer} answer */
+/** @param {ServiceResponse} answer */
 export function isRateLimited(answer) {
   return answer.status === 429 && answer.json?.code === 'rate_limited' && retryAfterMs(answer) > 0;
 }
 
-/** @param {Answer} answer */
+/** @param {ServiceResponse} answer */
 export function retryAfterMs({ headers }) {
   return (Number(headers.get('retry-after')) || 0) * 1000;
 }

@@ -1,7 +1,7 @@
-import { unlessAborted } from './abort.js';
+import { abortable } from './abort.js';
 
 /** Limits the tasks that run at once, first come first served. */
-export class Slots {
+export class Semaphore {
   #count;
   #taken = 0;
   /** @type {Set<() => void>} */
@@ -24,7 +24,7 @@ export class Slots {
     this.#waiting.add(admit);
     this.#admitNext();
     try {
-      await unlessAborted(turn, signal);
+      await abortable(turn, signal);
       return await task();
     } finally {
       const wasAdmitted = !this.#waiting.delete(admit);

@@ -1,7 +1,7 @@
-import { throwIfAborted, unlessAborted, within } from './abort.js';
+import { throwIfAborted, abortable, withLinkedController } from './abort.js';
 
 /** Interrupts a task on `pause`, and runs it again on `resume`. */
-export class Gate {
+export class PauseController {
   #running = new AbortController();
   #resumed = Promise.resolve();
   #wake = () => {};
@@ -25,10 +25,10 @@ export class Gate {
    */
   async run(task, cancel) {
     for (;;) {
-      await unlessAborted(this.#resumed, cancel);
+      await abortable(this.#resumed, cancel);
       const running = this.#running.signal;
       try {
-        return await within([running, cancel], ({ signal }) => task(signal));
+        return await withLinkedController([running, cancel], ({ signal }) => task(signal));
       } catch (error) {
         throwIfAborted(cancel);
         if (!running.aborted) throw error;

@@ -1,6 +1,6 @@
 import { throwIfAborted } from './abort.js';
 import { PresigndError } from './error.js';
-import { read } from './file.js';
+import { readRange } from './file.js';
 import { md5 } from './hash/md5.js';
 import { isStale } from './pipeline.js';
 import { confirm } from './result.js';
@@ -16,7 +16,7 @@ const LARGEST_SIGNED_AHEAD = 8 * 1024 ** 2;
  * An upload in one PUT.
  * @implements {Transfer}
  */
-export class SingleTransfer {
+export class SinglePutTransfer {
   #context;
   #job;
   /** @type {Signed | undefined} */
@@ -55,7 +55,7 @@ export class SingleTransfer {
     const { request } = await pipeline.run(signal, (due) => this.#prepare(due, signal), async (ahead) => {
       const first = ahead && (await this.#freshen(ahead, signal));
       const sign = async (/** @type {boolean} */ refused) => (await this.#sign(refused, signal)).grant;
-      return store.send(sign, file.whole(), { signal, onSent: report }, first?.grant);
+      return store.send(sign, file.wholeBody(), { signal, onSent: report }, first?.grant);
     });
     report(file.size);
     return request;
@@ -68,11 +68,11 @@ export class SingleTransfer {
   async #prepare(due, signal) {
     const { file, checksum } = this.#job;
     // A browser would report a folder or a vanished file as a network failure.
-    await read(file, 0, 1);
+    await readRange(file, 0, 1);
     if (checksum) {
       this.#md5 ??= await md5(file.size, (start, end) => {
         throwIfAborted(signal);
-        return read(file, start, end);
+        return readRange(file, start, end);
       });
     }
     // After a pause there is a URL already, which is judged when its turn comes.
@@ -107,7 +107,7 @@ export class SingleTransfer {
       const request = { method: 'PUT', ...this.#job.fields, content_md5: this.#md5 };
       // A pause lets the answer arrive, since it is charged either way.
       /** @type {Grant} */
-      const grant = await service.post('/presign', request, signal, { cut: this.#job.cancel });
+      const grant = await service.post('/presign', request, signal, { inFlightSignal: this.#job.cancel });
       this.#signed = { grant, until: now + (grant.expires_in - 1) * 1000, age: pipeline.track(grant) };
     }
     return this.#signed;

@@ -1,7 +1,7 @@
 /** @import { ClientOptions } from './types.js' */
 
 /** What tells the service who is calling: a bearer token, a cookie, or both. */
-export class Credentials {
+export class Authenticator {
   #getToken;
   #refresh;
   /** @type {Promise<string | undefined> | undefined} */
