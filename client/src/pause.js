@@ -1,37 +1,48 @@
-import { throwIfAborted, abortable, withLinkedController } from './abort.js';
+import { abortable, throwIfAborted, withLinkedController } from './abort.js';
+import { deferred } from './deferred.js';
 
-/** Interrupts a task on `pause`, and runs it again on `resume`. */
+/** Makes a task pausable: `pause` aborts the task, and `resume` runs it again. */
 export class PauseController {
-  #running = new AbortController();
-  #resumed = Promise.resolve();
-  #wake = () => {};
+  /** A pause aborts this controller, and resuming replaces it. */
+  #controller = new AbortController();
+  /**
+   * The latest pause resolves this when it ends.
+   * @type {ReturnType<typeof deferred> | undefined}
+   */
+  #resumed;
+
+  get #isPaused() {
+    return this.#controller.signal.aborted;
+  }
 
   pause() {
-    if (this.#running.signal.aborted) return;
-    this.#resumed = new Promise((resolve) => (this.#wake = resolve));
-    this.#running.abort();
+    if (this.#isPaused) return;
+    this.#resumed = deferred();
+    this.#controller.abort();
   }
 
   resume() {
-    if (!this.#running.signal.aborted) return;
-    this.#running = new AbortController();
-    this.#wake();
+    if (!this.#isPaused) return;
+    this.#controller = new AbortController();
+    this.#resumed?.resolve();
   }
 
   /**
+   * Runs `task` until it succeeds, is cancelled, or fails for a reason other than a pause.
    * @template T
-   * @param {(signal: AbortSignal) => Promise<T>} task
-   * @param {AbortSignal | undefined} cancel
+   * @param {(signal: AbortSignal) => Promise<T>} task Its signal aborts on a pause and on a cancel.
+   * @param {AbortSignal | undefined} cancelSignal
    */
-  async run(task, cancel) {
-    for (;;) {
-      await abortable(this.#resumed, cancel);
-      const running = this.#running.signal;
+  async run(task, cancelSignal) {
+    while (true) {
+      const notPaused = this.#resumed?.promise ?? Promise.resolve();
+      await abortable(notPaused, cancelSignal);
+      const pauseSignal = this.#controller.signal;
       try {
-        return await withLinkedController([running, cancel], ({ signal }) => task(signal));
+        return await withLinkedController([pauseSignal, cancelSignal], ({ signal }) => task(signal));
       } catch (error) {
-        throwIfAborted(cancel);
-        if (!running.aborted) throw error;
+        throwIfAborted(cancelSignal);
+        if (!pauseSignal.aborted) throw error;
       }
     }
   }

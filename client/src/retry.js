@@ -1,28 +1,43 @@
 import { abortable } from './abort.js';
 
-const FIRST_DELAY_MS = 500;
-const LONGEST_DELAY_MS = 15_000;
+/** The status that stands for a request that got no response. */
+export const NO_RESPONSE = 0;
 
-/**
- * Whether the same request may succeed later. 0 stands for no answer.
- * @param {number} status
- */
-export function isTransient(status) {
-  return [0, 408, 429, 500, 502, 503, 504].includes(status);
+const TRANSIENT_STATUSES = [NO_RESPONSE, 408, 429, 500, 502, 503, 504];
+const INITIAL_BACKOFF_MS = 500;
+const MAX_BACKOFF_MS = 15_000;
+
+/** @param {number} status */
+export function isSuccess(status) {
+  return status >= 200 && status < 300;
 }
 
 /**
- * Waits before the next try. The jitter keeps clients that failed together from returning together.
- * @param {number} failures How many tries failed before the last one.
- * @param {AbortSignal | undefined} signal
- * @param {number} [atLeastMs]
+ * Tells whether a request that failed with `status` may succeed if it is sent again later.
+ * @param {number} status
  */
-export async function backoff(failures, signal, atLeastMs = 0) {
-  const ceiling = Math.min(FIRST_DELAY_MS * 2 ** failures, LONGEST_DELAY_MS);
-  const delay = atLeastMs + ceiling * (0.5 + Math.random() / 2);
+export function isTransient(status) {
+  return TRANSIENT_STATUSES.includes(status);
+}
+
+/**
+ * Waits before a retry, with exponential backoff. The jitter keeps clients that failed at the same time
+ * from retrying at the same time.
+ * @param {number} retryCount How many retries came before this one.
+ * @param {AbortSignal | undefined} signal
+ * @param {number} [retryAfterMs] The wait that the service asked for. The backoff is added to it.
+ */
+export async function backoff(retryCount, signal, retryAfterMs = 0) {
+  const backoffMs = Math.min(INITIAL_BACKOFF_MS * 2 ** retryCount, MAX_BACKOFF_MS);
+  const jitter = 0.5 + Math.random() / 2;
+  const delayMs = retryAfterMs + backoffMs * jitter;
+
   let timer;
+  const elapsed = new Promise((resolve) => {
+    timer = setTimeout(resolve, delayMs);
+  });
   try {
-    await abortable(new Promise((resolve) => (timer = setTimeout(resolve, delay))), signal);
+    await abortable(elapsed, signal);
   } finally {
     clearTimeout(timer);
   }

@@ -1,43 +1,46 @@
 import { abortable } from './abort.js';
+import { deferred } from './deferred.js';
 
-/** Limits the tasks that run at once, first come first served. */
+/** Limits how many tasks run at once. Waiting tasks start in the order in which they arrived. */
 export class Semaphore {
-  #count;
-  #taken = 0;
-  /** @type {Set<() => void>} */
-  #waiting = new Set();
+  #availablePermits;
+  /**
+   * One function for each waiting task, oldest first. Calling it lets that task start.
+   * @type {Set<() => void>}
+   */
+  #waiters = new Set();
 
-  /** @param {number} count */
-  constructor(count) {
-    this.#count = count;
+  /** @param {number} permits How many tasks may run at once. */
+  constructor(permits) {
+    this.#availablePermits = permits;
   }
 
   /**
+   * Waits for a permit, runs `task` and then releases the permit.
    * @template T
-   * @param {AbortSignal | undefined} signal
+   * @param {AbortSignal | undefined} signal Aborts the wait, but not a task that has started.
    * @param {() => Promise<T>} task
    */
   async run(signal, task) {
-    /** @type {() => void} */
-    let admit = () => {};
-    const turn = new Promise((resolve) => (admit = () => resolve(undefined)));
-    this.#waiting.add(admit);
-    this.#admitNext();
+    const permit = deferred();
+    this.#waiters.add(permit.resolve);
+    this.#wakeNextWaiter();
     try {
-      await abortable(turn, signal);
+      await abortable(permit.promise, signal);
       return await task();
     } finally {
-      const wasAdmitted = !this.#waiting.delete(admit);
-      if (wasAdmitted) this.#taken--;
-      this.#admitNext();
+      // A task that was aborted while it was still waiting has no permit to release.
+      const wasStillWaiting = this.#waiters.delete(permit.resolve);
+      if (!wasStillWaiting) this.#availablePermits++;
+      this.#wakeNextWaiter();
     }
   }
 
-  #admitNext() {
-    const [admit] = this.#waiting;
-    if (!admit || this.#taken >= this.#count) return;
-    this.#waiting.delete(admit);
-    this.#taken++;
-    admit();
+  #wakeNextWaiter() {
+    const [wakeOldest] = this.#waiters;
+    if (!wakeOldest || this.#availablePermits === 0) return;
+    this.#waiters.delete(wakeOldest);
+    this.#availablePermits--;
+    wakeOldest();
   }
 }
