@@ -1,45 +1,66 @@
 /** @import { ClientOptions } from './types.js' */
 
-/** What tells the service who is calling: a bearer token, a cookie, or both. */
+// A token consists of printable ASCII characters other than the space.
+const TOKEN_PATTERN = /^[!-~]+$/;
+
+/** Authenticates requests to the service with a bearer token, a cookie, or both. */
 export class Authenticator {
   #getToken;
-  #refresh;
+  #refreshCookie;
   /** @type {Promise<string | undefined> | undefined} */
-  #renewing;
+  #pendingRefresh;
 
   /** @param {Pick<ClientOptions, 'getToken' | 'cookie' | 'refresh'>} options */
   constructor({ getToken, cookie, refresh }) {
-    if (typeof getToken !== 'function' && !(cookie && getToken === undefined)) {
+    const usesCookieOnly = cookie && getToken === undefined;
+    if (typeof getToken !== 'function' && !usesCookieOnly) {
       throw new TypeError('getToken must be a function that returns a token; or leave it out and pass cookie: true');
     }
-    if (refresh !== undefined && !(cookie && typeof refresh === 'function')) {
+    const canRefreshCookie = cookie && typeof refresh === 'function';
+    if (refresh !== undefined && !canRefreshCookie) {
       throw new TypeError('refresh must be a function, and goes with cookie: true');
     }
     this.#getToken = getToken;
-    this.#refresh = refresh;
-    /** @type {RequestCredentials} */
-    this.mode = cookie ? 'include' : 'same-origin';
-    /** Whether a refused call is worth repeating. */
-    this.renewable = Boolean(getToken ?? refresh);
+    this.#refreshCookie = refresh;
+    /**
+     * The value for the `credentials` option of `fetch`.
+     * @type {RequestCredentials}
+     */
+    this.fetchCredentials = cookie ? 'include' : 'same-origin';
+    /** Whether the token or cookie can be refreshed. If not, a request that got a 401 is not worth repeating. */
+    this.canRefresh = Boolean(getToken ?? refresh);
   }
 
   /**
-   * @param {boolean} refused Whether the service has just answered 401.
+   * Returns the headers that authenticate one request.
+   * @param {{ refresh: boolean }} options `refresh` is true when the service has just responded with 401.
    * @returns {Promise<Record<string, string>>}
    */
-  async headers(refused) {
-    // Parallel requests are refused together, and a refresh token is often good only once.
-    if (refused) this.#renewing ??= this.#renew().finally(() => (this.#renewing = undefined));
-    const token = await (this.#renewing ?? this.#getToken?.({ refresh: false }));
+  async headers({ refresh }) {
+    // Parallel requests get their 401s together, and a refresh token can often be used only once.
+    // They therefore share one refresh.
+    if (refresh && !this.#pendingRefresh) {
+      this.#pendingRefresh = this.#refresh().finally(() => {
+        this.#pendingRefresh = undefined;
+      });
+    }
+
+    // A request that has only a cookie must wait for a pending refresh too.
+    const token = await this.#currentToken();
     if (!this.#getToken) return {};
-    if (typeof token !== 'string' || !/^[!-~]+$/.test(token)) {
+    if (typeof token !== 'string' || !TOKEN_PATTERN.test(token)) {
       throw new TypeError('getToken must return the token alone: a string with no spaces or "Bearer"');
     }
     return { authorization: `Bearer ${token}` };
   }
 
-  async #renew() {
-    if (this.#refresh) await this.#refresh();
+  #currentToken() {
+    if (this.#pendingRefresh) return this.#pendingRefresh;
+    return this.#getToken?.({ refresh: false });
+  }
+
+  async #refresh() {
+    if (this.#refreshCookie) await this.#refreshCookie();
     return this.#getToken?.({ refresh: true });
   }
 }

@@ -1,16 +1,24 @@
-import { PresigndError } from './error.js';
+import { hasErrorCode } from './error.js';
 import { errorFromProblem } from './service.js';
 
 /** @import { Service } from './service.js' */
-/** @import { Grant, PresignRequest } from './types.js' */
-/** @typedef {{ resolve: (grant: Grant) => void, reject: (error: unknown) => void }} Waiter */
-/** @typedef {{ request: PresignRequest, waiters: Waiter[] }} Entry */
+/** @import { Grant as PresignResponse, PresignRequest } from './types.js' */
 
-/** Gathers the requests of one tick into calls of `/presign/batch`. */
+/** @typedef {{ resolve: (presigned: PresignResponse) => void, reject: (error: unknown) => void }} Waiter */
+
+/**
+ * One request in a batch. Callers that make an identical request share an entry.
+ * @typedef {{ request: PresignRequest, waiters: Waiter[] }} BatchEntry
+ */
+
+/** Collects the presign requests made in one tick of the event loop, and sends them to `/presign/batch`. */
 export class Batcher {
   #service;
-  #limit = 1000;
-  /** @type {Map<string, Entry>} */
+  #maxBatchSize = 1000;
+  /**
+   * The entries that have not been sent yet, indexed by the JSON of their request.
+   * @type {Map<string, BatchEntry>}
+   */
   #pending = new Map();
 
   /** @param {Service} service */
@@ -20,40 +28,43 @@ export class Batcher {
 
   /**
    * @param {PresignRequest} request
-   * @returns {Promise<Grant>}
+   * @returns {Promise<PresignResponse>}
    */
   add(request) {
     return new Promise((resolve, reject) => {
-      const id = JSON.stringify(request);
+      const requestJson = JSON.stringify(request);
       if (this.#pending.size === 0) setTimeout(() => this.#flush());
-      const entry = this.#pending.get(id) ?? { request, waiters: [] };
+      const entry = this.#pending.get(requestJson) ?? { request, waiters: [] };
       entry.waiters.push({ resolve, reject });
-      this.#pending.set(id, entry);
+      this.#pending.set(requestJson, entry);
     });
   }
 
   async #flush() {
-    const entries = [...this.#pending.values()];
+    const unsent = [...this.#pending.values()];
     this.#pending.clear();
-    while (entries.length > 0) {
-      const batch = entries.splice(0, this.#limit);
+    while (unsent.length > 0) {
+      const batch = unsent.splice(0, this.#maxBatchSize);
       try {
         await this.#send(batch);
       } catch (error) {
-        if (isTooLarge(error) && batch.length > 1) {
-          // The rate limit's burst caps a batch too, and only the service knows it.
-          this.#limit = Math.ceil(batch.length / 2);
-          entries.unshift(...batch);
+        const isTooLarge = hasErrorCode(error, 'batch_too_large', 'body_too_large');
+        if (isTooLarge && batch.length > 1) {
+          // The rate limit's burst also limits the size of a batch, and only the service knows that
+          // number. So the client halves its batches until they are accepted.
+          this.#maxBatchSize = Math.ceil(batch.length / 2);
+          unsent.unshift(...batch);
         } else {
-          for (const { reject } of batch.flatMap((entry) => entry.waiters)) reject(error);
+          rejectAll(batch, error);
         }
       }
     }
   }
 
-  /** @param {Entry[]} batch */
+  /** @param {BatchEntry[]} batch */
   async #send(batch) {
-    const { results } = await this.#service.post('/presign/batch', { requests: batch.map((entry) => entry.request) });
+    const requests = batch.map((entry) => entry.request);
+    const { results } = await this.#service.post('/presign/batch', { requests });
     batch.forEach(({ waiters }, index) => {
       const result = results[index];
       for (const { resolve, reject } of waiters) {
@@ -64,7 +75,12 @@ export class Batcher {
   }
 }
 
-/** @param {unknown} error */
-function isTooLarge(error) {
-  return error instanceof PresigndError && ['batch_too_large', 'body_too_large'].includes(error.code);
+/**
+ * @param {BatchEntry[]} batch
+ * @param {unknown} error
+ */
+function rejectAll(batch, error) {
+  for (const { waiters } of batch) {
+    for (const { reject } of waiters) reject(error);
+  }
 }

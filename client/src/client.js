@@ -20,14 +20,14 @@ export class Presignd {
   /** @param {ClientOptions} options */
   constructor(options) {
     const { url, bucket, checksum = false, concurrency = 4, retries = 6, storage, onRequest } = options;
-    const credentials = new Authenticator(options);
+    const authenticator = new Authenticator(options);
     if (!Number.isInteger(concurrency) || concurrency < 1) {
       throw new TypeError('concurrency must be a whole number, 1 or more');
     }
     if (!(Number.isInteger(retries) || retries === Infinity) || retries < 0) {
       throw new TypeError('retries must be a whole number, 0 or more, or Infinity');
     }
-    const service = new Service(serviceUrl(url), { credentials, retries, onRequest });
+    const service = new Service(serviceUrl(url), { authenticator, retries, onRequest });
     this.#batcher = new Batcher(service);
     this.#context = {
       service,

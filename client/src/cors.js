@@ -1,22 +1,45 @@
 import { withTimeout } from './abort.js';
 
-const LOCAL = /^http:\/\/(localhost|127\.0\.0\.1|\[::1\]):\d+(\/|$)/;
+const LOCALHOST_URL = /^http:\/\/(localhost|127\.0\.0\.1|\[::1\]):\d+(\/|$)/;
 const PROBE_TIMEOUT_MS = 5000;
 
 /**
- * Whether `url` answers, but not so that this page may read it. A gateway's error page looks just the
- * same and is worth retrying, so this says yes only where the page or the service is a developer's own.
+ * Tells whether `url` responds, but without the CORS headers that would let this page read the response.
+ *
+ * A gateway's error page looks exactly the same, and that is worth retrying. So this returns true only
+ * during development, when the page or the service is on localhost.
  * @param {string} url
  * @param {RequestCredentials} credentials
  * @param {AbortSignal | undefined} signal
  */
 export async function isBlockedByCors(url, credentials, signal) {
-  const origin = globalThis.location?.origin;
-  if (!origin || !(LOCAL.test(origin) || LOCAL.test(url))) return false;
-  return withTimeout(PROBE_TIMEOUT_MS, signal, async (limited) => {
+  const pageOrigin = globalThis.location?.origin;
+  if (!pageOrigin) return false;
+  const isDevelopment = LOCALHOST_URL.test(pageOrigin) || LOCALHOST_URL.test(url);
+  if (!isDevelopment) return false;
+
+  return withTimeout(PROBE_TIMEOUT_MS, signal, async (timeoutSignal) => {
     /** @param {RequestMode} mode */
-    const answers = (mode) => fetch(url, { mode, credentials, cache: 'no-store', signal: limited }).then(() => true, () => false);
-    // Before and after, or a service that has just stopped or started would look like a refusal.
-    return (await answers('no-cors')) && !(await answers('cors')) && answers('no-cors');
+    const probe = (mode) => getsResponse(url, { mode, credentials, cache: 'no-store', signal: timeoutSignal });
+
+    // The service must be reachable both before and after the CORS request fails. Otherwise a service
+    // that has just started or stopped would look like one that refuses this origin.
+    const reachableBefore = await probe('no-cors');
+    if (!reachableBefore) return false;
+    const readable = await probe('cors');
+    if (readable) return false;
+    const reachableAfter = await probe('no-cors');
+    return reachableAfter;
   });
+}
+
+/**
+ * @param {string} url
+ * @param {RequestInit} options
+ */
+function getsResponse(url, options) {
+  return fetch(url, options).then(
+    () => true,
+    () => false,
+  );
 }

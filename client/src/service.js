@@ -1,126 +1,165 @@
-import { throwIfAborted, abortable, withTimeout } from './abort.js';
-import { PresigndError } from './error.js';
+import { abortable, throwIfAborted, withTimeout } from './abort.js';
 import { isBlockedByCors } from './cors.js';
-import { backoff, isTransient } from './retry.js';
+import { PresigndError } from './error.js';
 import { RateLimitQueue, isRateLimited, retryAfterMs } from './rate-limit.js';
+import { NO_RESPONSE, backoff, isSuccess, isTransient } from './retry.js';
 
 /** @import { Authenticator } from './auth.js' */
-/** @import { ClientOptions } from './types.js' */
 /** @import { ServiceResponse } from './rate-limit.js' */
+/** @import { ClientOptions } from './types.js' */
 
-// Generous, because a store can take a while to join the parts of a large object.
+/**
+ * @typedef {object} ServiceRequest
+ * @property {string} url
+ * @property {string} body
+ * @property {AbortSignal | undefined} signal Aborts the request while it waits to be sent.
+ * @property {AbortSignal | undefined} inFlightSignal Aborts the request once it has been sent.
+ */
+
+// The timeout is generous because a store can take a while to join the parts of a large object.
 const TIMEOUT_MS = 120_000;
 
-/** Calls to presignd, with token renewal and retries. */
+/** Sends requests to presignd, refreshing the token and retrying when needed. */
 export class Service {
-  #credentials;
-  #retries;
-  #throttle;
+  #authenticator;
+  #maxRetries;
+  #rateLimitQueue;
   #onRequest;
-  #everAnswered = false;
+  #hasEverResponded = false;
 
   /**
-   * @param {string} url Absolute, with no slash at the end.
-   * @param {Pick<ClientOptions, 'onRequest'> & { credentials: Authenticator, retries: number }} options
+   * @param {string} url An absolute URL with no trailing slash.
+   * @param {Pick<ClientOptions, 'onRequest'> & { authenticator: Authenticator, retries: number }} options
    */
-  constructor(url, { credentials, retries, onRequest }) {
+  constructor(url, { authenticator, retries, onRequest }) {
     this.url = url;
-    this.#credentials = credentials;
-    this.#retries = retries;
-    this.#throttle = new RateLimitQueue(retries);
+    this.#authenticator = authenticator;
+    this.#maxRetries = retries;
+    this.#rateLimitQueue = new RateLimitQueue(retries);
     this.#onRequest = onRequest;
   }
 
   /**
+   * Posts `body` as JSON.
    * @param {string} path
    * @param {object} body
    * @param {AbortSignal} [signal]
-   * @param {{ inFlightSignal?: AbortSignal }} [inFlight] If given, only `inFlightSignal` ends a request that was already sent.
-   * @returns {Promise<any>} The answer's JSON.
+   * @param {{ inFlightSignal?: AbortSignal }} [options] With these options, `signal` no longer aborts a request
+   *   that has already been sent. Only `inFlightSignal` does, and nothing does if that is undefined.
+   * @returns {Promise<any>} The response's JSON.
    */
-  async post(path, body, signal, { inFlightSignal } = { inFlightSignal: signal }) {
-    const text = JSON.stringify(body);
-    const send = async () => {
-      const answer = await this.#send(path, text, false, signal, inFlightSignal);
-      return answer.status === 401 && this.#credentials.renewable ? this.#send(path, text, true, signal, inFlightSignal) : answer;
-    };
-    for (let failures = 0; ; failures++) {
-      const answer = await this.#throttle.run(send, signal);
-      const { status, json } = answer;
-      if (status === 204 || (status >= 200 && status < 300 && json)) return json;
-      if (status === 0) await this.#checkOrigin(path, signal);
-      // An allowance refills over hours, and the throttle has already retried for the rate limit.
-      const hopeless = !isTransient(status) || json?.code === 'quota_exceeded' || isRateLimited(answer);
-      if (hopeless || failures >= this.#retries) throw toError(answer);
-      await backoff(failures, signal, retryAfterMs(answer));
+  async post(path, body, signal, options) {
+    const inFlightSignal = options ? options.inFlightSignal : signal;
+    /** @type {ServiceRequest} */
+    const request = { url: this.url + path, body: JSON.stringify(body), signal, inFlightSignal };
+
+    for (let retryCount = 0; ; retryCount++) {
+      const response = await this.#rateLimitQueue.run(() => this.#sendWithRefresh(request), signal);
+      const { status, json } = response;
+      if (status === 204 || (isSuccess(status) && json)) return json;
+      if (status === NO_RESPONSE) await this.#throwIfBlockedByCors(request);
+      if (!isRetryable(response) || retryCount >= this.#maxRetries) throw errorFromResponse(response);
+      await backoff(retryCount, signal, retryAfterMs(response));
     }
   }
 
   /**
-   * @param {string} path
-   * @param {string} body
-   * @param {boolean} refused
-   * @param {AbortSignal | undefined} signal
-   * @param {AbortSignal | undefined} inFlightSignal
-   * @returns {Promise<ServiceResponse>}
+   * Sends the request. After a 401, it refreshes the token or cookie and sends the request once more.
+   * @param {ServiceRequest} request
    */
-  async #send(path, body, refused, signal, inFlightSignal) {
-    const identity = await abortable(this.#credentials.headers(refused), signal);
-    throwIfAborted(signal);
-    const url = this.url + path;
-    const headers = { ...identity, 'content-type': 'application/json' };
-    /** @type {ServiceResponse} */
-    const answer = await withTimeout(TIMEOUT_MS, inFlightSignal, async (limited) => {
-      try {
-        const response = await fetch(url, { method: 'POST', headers, body, credentials: this.#credentials.mode, signal: limited });
-        return { status: response.status, headers: response.headers, json: parse(await response.text()) };
-      } catch {
-        throwIfAborted(inFlightSignal);
-        return { status: 0, headers: new Headers() };
-      }
-    });
-    this.#onRequest?.({ target: 'service', method: 'POST', url, status: answer.status });
-    this.#everAnswered ||= answer.status !== 0;
-    return answer;
+  async #sendWithRefresh(request) {
+    const response = await this.#sendOnce(request, { refresh: false });
+    if (response.status === 401 && this.#authenticator.canRefresh) {
+      return this.#sendOnce(request, { refresh: true });
+    }
+    return response;
   }
 
   /**
-   * @param {string} path
-   * @param {AbortSignal | undefined} signal
+   * @param {ServiceRequest} request
+   * @param {{ refresh: boolean }} authOptions
+   * @returns {Promise<ServiceResponse>}
    */
-  async #checkOrigin(path, signal) {
-    if (this.#everAnswered || !(await isBlockedByCors(this.url + path, this.#credentials.mode, signal))) return;
+  async #sendOnce({ url, body, signal, inFlightSignal }, authOptions) {
+    const authHeaders = await abortable(this.#authenticator.headers(authOptions), signal);
+    throwIfAborted(signal);
+    const headers = { ...authHeaders, 'content-type': 'application/json' };
+    const credentials = this.#authenticator.fetchCredentials;
+
+    const response = await fetchJson(url, { method: 'POST', headers, body, credentials }, inFlightSignal);
+    this.#onRequest?.({ target: 'service', method: 'POST', url, status: response.status });
+    if (response.status !== NO_RESPONSE) this.#hasEverResponded = true;
+    return response;
+  }
+
+  /** @param {ServiceRequest} request */
+  async #throwIfBlockedByCors({ url, signal }) {
+    // If this page has read a response before, the service allows its origin.
+    if (this.#hasEverResponded) return;
+    const isBlocked = await isBlockedByCors(url, this.#authenticator.fetchCredentials, signal);
+    if (!isBlocked) return;
     const detail = `the service answers, but this page may not read it: add ${location.origin} to cors_origins, or check any proxy`;
     throw new PresigndError({ code: 'origin_not_allowed', detail });
   }
 }
 
 /**
- * @param {any} problem An RFC 9457 body from the service.
+ * A network failure or a timeout gives the status `NO_RESPONSE`. This rejects only when `signal` aborts.
+ * @param {string} url
+ * @param {RequestInit} options
+ * @param {AbortSignal | undefined} signal
+ * @returns {Promise<ServiceResponse>}
+ */
+function fetchJson(url, options, signal) {
+  return withTimeout(TIMEOUT_MS, signal, async (timeoutSignal) => {
+    try {
+      const response = await fetch(url, { ...options, signal: timeoutSignal });
+      const text = await response.text();
+      return { status: response.status, headers: response.headers, json: tryParseJson(text) };
+    } catch {
+      throwIfAborted(signal);
+      return { status: NO_RESPONSE, headers: new Headers() };
+    }
+  });
+}
+
+/** @param {string} text */
+function tryParseJson(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** @param {ServiceResponse} response */
+function isRetryable(response) {
+  // An allowance takes hours to refill.
+  if (response.json?.code === 'quota_exceeded') return false;
+  // The rate limit queue has already retried this request.
+  if (isRateLimited(response)) return false;
+  return isTransient(response.status);
+}
+
+/**
+ * @param {any} problem An RFC 9457 problem details object from the service.
  * @param {string} [requestId]
  */
 export function errorFromProblem({ code, detail, status }, requestId) {
   return new PresigndError({ code, detail, status, requestId });
 }
 
-/** @param {ServiceResponse} answer */
-function toError({ status, headers, json }) {
-  if (status === 0) {
+/** @param {ServiceResponse} response */
+function errorFromResponse({ status, headers, json }) {
+  if (status === NO_RESPONSE) {
     const detail = "no answer from the service: check the connection, and that cors_origins lists this page's origin";
     return new PresigndError({ code: 'network_error', detail });
   }
-  if (typeof json?.code === 'string' && typeof json.detail === 'string') {
-    return errorFromProblem({ ...json, status }, headers.get('x-request-id') ?? undefined);
+  const isProblem = typeof json?.code === 'string' && typeof json.detail === 'string';
+  if (isProblem) {
+    const requestId = headers.get('x-request-id') ?? undefined;
+    return errorFromProblem({ ...json, status }, requestId);
   }
   const detail = `an answer with status ${status} did not come from presignd: check the url and any proxy`;
   return new PresigndError({ code: 'unexpected_response', detail, status });
-}
-
-/** @param {string} text */
-function parse(text) {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

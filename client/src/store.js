@@ -1,93 +1,107 @@
 import { throwIfAborted } from './abort.js';
 import { PresigndError } from './error.js';
-import { backoff, isTransient } from './retry.js';
+import { NO_RESPONSE, backoff, isSuccess, isTransient } from './retry.js';
 import { sendOnce } from './transport.js';
 
-/** @import { Body, StoreResponse, PresignedRequest, SendOptions } from './transport.js' */
+/** @import { Body, PresignedRequest, SendOptions, StoreResponse } from './transport.js' */
 /** @import { ClientOptions } from './types.js' */
 
-/** Sends signed requests, with URL renewal and retries. */
+/** Sends presigned requests to the object store, replacing their URLs and retrying when needed. */
 export class Store {
-  #retries;
+  #maxRetries;
   #onRequest;
 
   /** @param {Pick<ClientOptions, 'onRequest'> & { retries: number }} options */
   constructor({ retries, onRequest }) {
-    this.#retries = retries;
+    this.#maxRetries = retries;
     this.#onRequest = onRequest;
   }
 
   /**
-   * A request without a body. Resolves to the text of its answer.
-   * @param {() => Promise<PresignedRequest>} sign
+   * Sends a request that has no body, and returns the text of the response.
+   * @param {() => Promise<PresignedRequest>} presign
    * @param {AbortSignal | undefined} signal
    */
-  async sendWithoutBody(sign, signal) {
-    return (await this.send(sign, { data: null }, { signal, onSent() {} })).text;
+  async sendWithoutBody(presign, signal) {
+    const { text } = await this.send(presign, { data: null }, { signal, onSent() {} });
+    return text;
   }
 
   /**
    * @template {PresignedRequest} T
-   * @param {(refused: boolean) => Promise<T>} sign Gives the request for each try.
+   * @param {(urlWasRefused: boolean) => Promise<T>} presign Returns the request for each attempt. If the store
+   *   refused the previous URL, it must return a new one.
    * @param {Body} body
-   * @param {SendOptions} watch
-   * @param {T} [first] For the first try, if it was signed ahead.
-   * @returns {Promise<{ request: T, text: string }>} The request that succeeded, and its answer.
+   * @param {SendOptions} options
+   * @param {T} [presignedAhead] The request for the first attempt, if it has been presigned already.
+   * @returns {Promise<{ request: T, text: string }>} The request that succeeded, and the text of its response.
    */
-  async send(sign, body, watch, first) {
-    let failures = 0;
-    let refused = false;
-    for (;;) {
-      const request = first ?? (await sign(refused));
-      first = undefined;
-      throwIfAborted(watch.signal);
-      const reply = await sendOnce(request, body, watch);
-      const { status } = reply;
-      const stored = status >= 200 && status < 300;
-      if (!stored) throwIfAborted(watch.signal);
-      this.#onRequest?.({ target: 'store', method: request.method, url: request.url, status });
-      if (stored) return { request, text: reply.text };
+  async send(presign, body, options, presignedAhead) {
+    const { signal, onSent } = options;
+    let retryCount = 0;
+    let urlWasRefused = false;
+    let request = presignedAhead ?? (await presign(urlWasRefused));
 
-      watch.onSent(0);
-      // Stores disagree on how an expired URL reads, so any 400 or 403 earns one new URL.
-      // So does a 412 after a lost answer: the object in the way may be this very upload.
-      if (!refused && (status === 400 || status === 403 || (status === 412 && failures > 0))) {
-        refused = true;
-      } else if ((isTransient(status) || isConflict(reply)) && failures < this.#retries) {
-        refused = false;
-        await backoff(failures++, watch.signal);
+    while (true) {
+      throwIfAborted(signal);
+      const response = await sendOnce(request, body, options);
+      const succeeded = isSuccess(response.status);
+      if (!succeeded) throwIfAborted(signal);
+      this.#onRequest?.({ target: 'store', method: request.method, url: request.url, status: response.status });
+      if (succeeded) return { request, text: response.text };
+
+      onSent(0);
+      // A refused URL is replaced at once and does not count as a retry, but not twice in a row.
+      if (!urlWasRefused && needsNewUrl(response, retryCount)) {
+        urlWasRefused = true;
+      } else if (isRetryable(response) && retryCount < this.#maxRetries) {
+        urlWasRefused = false;
+        await backoff(retryCount, signal);
+        retryCount++;
       } else {
-        throw toError(reply);
+        throw errorFromResponse(response);
       }
+      request = await presign(urlWasRefused);
     }
   }
 }
 
 /**
- * AWS's answer to a conditional write that met another; it asks for the same request again.
- * @param {StoreResponse} reply
+ * @param {StoreResponse} response
+ * @param {number} retryCount
  */
-function isConflict({ status, text }) {
-  return status === 409 && codeIn(text) === 'ConditionalRequestConflict';
+function needsNewUrl({ status }, retryCount) {
+  // Stores differ in how they report an expired URL, so any 400 or 403 may mean that.
+  if (status === 400 || status === 403) return true;
+  // If an earlier attempt arrived but its response was lost, the object in the way may be this very upload.
+  return status === 412 && retryCount > 0;
+}
+
+/** @param {StoreResponse} response */
+function isRetryable({ status, text }) {
+  if (isTransient(status)) return true;
+  // AWS responds like this when a conditional write races with another write, and asks for a retry.
+  return status === 409 && s3ErrorCode(text) === 'ConditionalRequestConflict';
 }
 
 /**
- * Only the code: the rest of an S3 error can quote the signature.
- * @param {string} text
+ * Extracts only the code from an S3 error, because the rest of it can quote the signature.
+ * @param {string} xml
  */
-function codeIn(text) {
-  return /<Code>([A-Za-z.]{1,64})<\/Code>/.exec(text)?.[1] ?? '';
+function s3ErrorCode(xml) {
+  const match = /<Code>([A-Za-z.]{1,64})<\/Code>/.exec(xml);
+  return match ? match[1] : '';
 }
 
-/** @param {StoreResponse} reply */
-function toError({ status, text }) {
-  if (status === 0) {
+/** @param {StoreResponse} response */
+function errorFromResponse({ status, text }) {
+  if (status === NO_RESPONSE) {
     const detail = "no answer from the store: check the connection, and that the bucket's CORS rules allow this page";
     return new PresigndError({ code: 'network_error', detail });
   }
   if (status === 412) {
     return new PresigndError({ code: 'object_exists', detail: 'the key is taken and may not be overwritten', status });
   }
-  const detail = `the store answered ${status} ${codeIn(text)}`.trim();
+  const detail = `the store answered ${status} ${s3ErrorCode(text)}`.trim();
   return new PresigndError({ code: 'store_error', detail, status });
 }

@@ -1,44 +1,68 @@
 import { onAbort } from './abort.js';
+import { NO_RESPONSE } from './retry.js';
 
 /** @typedef {{ method: string, url: string, headers: Record<string, string> }} PresignedRequest */
-/** @typedef {{ signal: AbortSignal | undefined, onSent: (bytes: number) => void }} SendOptions */
+
 /**
  * @typedef {object} Body
- * @property {any} data Whatever the platform's XMLHttpRequest sends.
- * @property {string} [fallbackType] For a platform that sends nothing without a type, if none was signed.
+ * @property {any} data Anything that the platform's XMLHttpRequest can send.
+ * @property {string} [fallbackType] The Content-Type to send if none was signed. It is for platforms that send
+ *   no body without one.
  */
-/** @typedef {{ status: number, text: string }} StoreResponse */
-
-// A connection that a phone has lost often stays open and silent.
-const STALL_MS = 60_000;
 
 /**
- * Sends one body to the store. The status is 0 when no answer came, or the signal aborted.
+ * @typedef {object} SendOptions
+ * @property {AbortSignal | undefined} signal
+ * @property {(bytes: number) => void} onSent Receives the number of bytes that this attempt has sent so far.
+ */
+
+/** @typedef {{ status: number, text: string }} StoreResponse */
+
+// When a phone loses its network, the connection often stays open and silent. A request is therefore
+// aborted when it has made no progress for this long.
+const STALL_TIMEOUT_MS = 60_000;
+
+/**
+ * Sends one request to the store, without retries. The status is `NO_RESPONSE` if no response came or if
+ * the signal aborted.
  * @param {PresignedRequest} request
  * @param {Body} body
- * @param {SendOptions} watch
+ * @param {SendOptions} options
  * @returns {Promise<StoreResponse>}
  */
-export function sendOnce(request, body, watch) {
-  if (body.fallbackType && !Object.keys(request.headers).some((name) => name.toLowerCase() === 'content-type')) {
-    request = { ...request, headers: { ...request.headers, 'content-type': body.fallbackType } };
-  }
+export function sendOnce(request, body, options) {
+  const requestToSend = withFallbackType(request, body.fallbackType);
   // Only XMLHttpRequest reports upload progress in every browser.
-  return typeof XMLHttpRequest === 'function' ? withXhr(request, body, watch) : withFetch(request, body, watch);
+  if (typeof XMLHttpRequest === 'function') return sendWithXhr(requestToSend, body, options);
+  return sendWithFetch(requestToSend, body, options);
+}
+
+/**
+ * @param {PresignedRequest} request
+ * @param {string | undefined} fallbackType
+ * @returns {PresignedRequest}
+ */
+function withFallbackType(request, fallbackType) {
+  if (!fallbackType) return request;
+  const hasContentType = Object.keys(request.headers).some((name) => name.toLowerCase() === 'content-type');
+  if (hasContentType) return request;
+  const headers = { ...request.headers, 'content-type': fallbackType };
+  return { ...request, headers };
 }
 
 /** @type {typeof sendOnce} */
-async function withFetch({ method, url, headers }, { data }, { signal }) {
+async function sendWithFetch({ method, url, headers }, { data }, { signal }) {
   try {
     const response = await fetch(url, { method, headers, body: data, signal });
-    return { status: response.status, text: await response.text() };
+    const text = await response.text();
+    return { status: response.status, text };
   } catch {
-    return { status: 0, text: '' };
+    return { status: NO_RESPONSE, text: '' };
   }
 }
 
 /** @type {typeof sendOnce} */
-function withXhr({ method, url, headers }, { data }, { signal, onSent }) {
+function sendWithXhr({ method, url, headers }, { data }, { signal, onSent }) {
   return new Promise((resolve) => {
     const xhr = new XMLHttpRequest();
     xhr.open(method, url);
@@ -47,16 +71,24 @@ function withXhr({ method, url, headers }, { data }, { signal, onSent }) {
     for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value);
 
     const abort = () => xhr.abort();
-    let stall = setTimeout(abort, STALL_MS);
-    const stopListening = onAbort(signal, abort);
-    const moved = () => {
-      clearTimeout(stall);
-      stall = setTimeout(abort, STALL_MS);
+    let stallTimer = setTimeout(abort, STALL_TIMEOUT_MS);
+    const restartStallTimer = () => {
+      clearTimeout(stallTimer);
+      stallTimer = setTimeout(abort, STALL_TIMEOUT_MS);
     };
-    if (data === null) xhr.onprogress = moved;
-    else xhr.upload.onprogress = ({ loaded }) => (moved(), onSent(loaded));
+    const stopListening = onAbort(signal, abort);
+
+    if (data === null) {
+      // There is nothing to upload, so only the download can make progress.
+      xhr.onprogress = restartStallTimer;
+    } else {
+      xhr.upload.onprogress = ({ loaded }) => {
+        restartStallTimer();
+        onSent(loaded);
+      };
+    }
     xhr.onloadend = () => {
-      clearTimeout(stall);
+      clearTimeout(stallTimer);
       stopListening();
       resolve({ status: xhr.status, text: xhr.responseText });
     };
