@@ -33,7 +33,7 @@ export class Presignd {
       service,
       store: new Store({ retries, onRequest }),
       pipeline: new Pipeline(concurrency),
-      journal: new ResumeRecords(storage),
+      resumeRecords: new ResumeRecords(storage),
       bucket,
       checksum,
     };

@@ -3,56 +3,63 @@ import { PresigndError } from './error.js';
 /** @import { Body } from './transport.js' */
 
 /**
- * `Uint8Array<ArrayBuffer>`, in a way that TypeScript before 5.7 can read too.
+ * This is `Uint8Array<ArrayBuffer>`, written so that TypeScript before 5.7 can read it too.
  * @typedef {ReturnType<Uint8Array['slice']>} Bytes
  */
 
 /**
- * A file, as a platform reads and sends it.
+ * A file to upload. It hides how each platform reads and sends files.
  * @typedef {object} FileSource
  * @property {string | undefined} name
  * @property {string} type
  * @property {number} size
  * @property {(start: number, end: number) => Promise<Bytes>} read
- * @property {() => Body} wholeBody All of it, without reading it.
- * @property {(bytes: Bytes) => Body} toBody
+ * @property {() => Body} wholeBody Returns the whole file as a request body, without reading it.
+ * @property {(bytes: Bytes) => Body} toBody Turns bytes that have been read into a request body.
  */
 
-/** Names the method by which a client makes a `FileSource`, for a platform to replace. */
+/** The name of the client's method that makes a `FileSource`. A platform such as React Native overrides it. */
 export const TO_FILE_SOURCE = Symbol('open');
 
 /**
- * @param {Blob & { name?: string }} blob
+ * @param {Blob & { name?: string, uri?: unknown }} blob
  * @returns {FileSource}
  */
 export function sourceFromBlob(blob) {
   const isBlob = typeof blob?.slice === 'function' && Number.isInteger(blob.size);
-  if (Object(blob).uri !== undefined || (isBlob && !blob.arrayBuffer)) {
+  const isReactNativeFile = blob?.uri !== undefined;
+  const isReactNativeBlob = isBlob && !blob.arrayBuffer;
+  if (isReactNativeFile || isReactNativeBlob) {
     throw new TypeError("for this kind of file, import Presignd from 'presignd-client/react-native'");
   }
   if (!isBlob) throw new TypeError('upload needs a File or a Blob');
+
   return {
     name: blob.name,
     type: blob.type,
     size: blob.size,
-    read: async (start, end) => new Uint8Array(await blob.slice(start, end).arrayBuffer()),
-    // A slice has no type, so nothing is sent but the headers that were signed.
+    async read(start, end) {
+      const buffer = await blob.slice(start, end).arrayBuffer();
+      return new Uint8Array(buffer);
+    },
+    // A slice has no type, so the browser adds no Content-Type and only the signed headers are sent.
     wholeBody: () => ({ data: blob.slice() }),
-    // With DevTools attached, Chromium is slow to send a buffer.
+    // The bytes go in a Blob because Chromium is slow to send a buffer while DevTools is attached.
     toBody: (bytes) => ({ data: new Blob([bytes]) }),
   };
 }
 
 /**
- * The bytes from `start` to `end`, or to the file's end.
+ * Reads the bytes from `start` to `end`, or to the end of the file if that comes first. A read that fails or
+ * returns the wrong number of bytes throws `file_unreadable`.
  * @param {FileSource} file
  * @param {number} start
  * @param {number} end
  */
 export async function readRange(file, start, end) {
-  const last = Math.min(end, file.size);
-  const bytes = await file.read(start, last).catch(() => undefined);
-  if (bytes?.length !== last - start) throw fileUnreadableError();
+  const clampedEnd = Math.min(end, file.size);
+  const bytes = await file.read(start, clampedEnd).catch(() => undefined);
+  if (bytes?.length !== clampedEnd - start) throw fileUnreadableError();
   return bytes;
 }
 

@@ -1,20 +1,40 @@
-import { throwIfAborted, withGracePeriod, withTimeout, withLinkedController } from './abort.js';
-import { PresigndError } from './error.js';
-import { readRange, fileUnreadableError } from './file.js';
+import { throwIfAborted, withGracePeriod, withLinkedController, withTimeout } from './abort.js';
+import { hasErrorCode } from './error.js';
+import { fileUnreadableError, readRange } from './file.js';
 import { md5 } from './hash/md5.js';
 import { sha256 } from './hash/sha256.js';
-import { isStale } from './pipeline.js';
 import { resultFromCompletion } from './result.js';
 
+/** @import { UrlAge } from './pipeline.js' */
 /** @import { ResumeEntry, ResumeRecord } from './resume.js' */
+/** @import { Body, PresignedRequest } from './transport.js' */
 /** @import { UploadResult } from './types.js' */
-/** @import { Context, Job, Transfer } from './upload.js' */
+/** @import { ClientContext, Transfer, UploadJob } from './upload.js' */
 
-// Cancelling should not hang on a dead connection; the bucket's lifecycle rule clears what is missed.
+/**
+ * Everything that is needed to send one part.
+ * @typedef {object} PartTask
+ * @property {ResumeEntry} entry
+ * @property {ResumeRecord} record
+ * @property {number} partNumber
+ * @property {AbortSignal} signal Aborts on a pause, on a cancel, and when another part fails.
+ * @property {(bytes: number) => void} onSent Receives the number of this part's bytes that have been sent.
+ * @property {(error: unknown) => void} failUpload Records the error and aborts the other parts.
+ */
+
+/**
+ * @typedef {object} PreparedPart
+ * @property {Body} body
+ * @property {string | undefined} contentMd5
+ * @property {{ request: PresignedRequest, age: UrlAge }} presignedAhead
+ */
+
+// This limits each wait for the service during a cancel, which should not hang on a dead connection.
+// The bucket's lifecycle rule removes any upload that is left behind.
 const ABORT_TIMEOUT_MS = 5000;
 
 /**
- * An upload in parts, which carries on from an earlier one when the bytes are the same.
+ * Uploads a file in parts. It resumes an earlier upload if the file's bytes are the same.
  * @implements {Transfer}
  */
 export class MultipartTransfer {
@@ -23,22 +43,25 @@ export class MultipartTransfer {
   /** @type {ResumeEntry | undefined} */
   #entry;
   /** @type {ResumeRecord | undefined} */
-  #session;
-  /** @type {Set<number>} */
-  #stored = new Set();
-  #restarted = false;
+  #record;
+  /**
+   * The numbers of the parts that the store has.
+   * @type {Set<number>}
+   */
+  #uploadedParts = new Set();
+  #hasRestarted = false;
 
   /**
-   * @param {Context} context
-   * @param {Job} job
+   * @param {ClientContext} context
+   * @param {UploadJob} job
    */
   constructor(context, job) {
     this.#context = context;
     this.#job = job;
   }
 
-  get begun() {
-    return this.#session !== undefined || this.#restarted;
+  get wasAuthorized() {
+    return this.#record !== undefined || this.#hasRestarted;
   }
 
   /**
@@ -46,13 +69,30 @@ export class MultipartTransfer {
    * @returns {Promise<UploadResult>}
    */
   async run(signal) {
-    const { journal, pipeline, service } = this.#context;
+    const { pipeline, resumeRecords } = this.#context;
+    if (!this.#entry) this.#entry = await resumeRecords.open(this.#resumeIdentity());
+    const entry = this.#entry;
+    // A pause ends this task, which frees its permit for another upload.
+    return pipeline.multipartPermits.run(signal, () => this.#uploadAndComplete(entry, signal));
+  }
+
+  /** @param {boolean} discard */
+  async close(discard) {
+    const entry = this.#entry;
+    if (!entry) return;
+    if (discard) {
+      const record = this.#record ?? (await entry.read());
+      if (record) await this.#discard(entry, record);
+    }
+    await entry.release();
+  }
+
+  /** Resume records are stored under a hash of this value's JSON, so any change to it makes existing ones unreachable. */
+  #resumeIdentity() {
     const { fields } = this.#job;
-    // The first release left an empty type out, and its records go by that name.
-    const identity = [service.url, { ...fields, content_type: fields.content_type || undefined }];
-    const entry = (this.#entry ??= await journal.open(identity));
-    // A pause ends the task, and so gives the slot to another upload.
-    return pipeline.multiparts.run(signal, () => this.#transfer(entry, signal));
+    // The first release left out an empty content type, and its records must still be found.
+    const contentType = fields.content_type || undefined;
+    return [this.#context.service.url, { ...fields, content_type: contentType }];
   }
 
   /**
@@ -60,206 +100,295 @@ export class MultipartTransfer {
    * @param {AbortSignal} signal
    * @returns {Promise<UploadResult>}
    */
-  async #transfer(entry, signal) {
-    const { service } = this.#context;
-    const session = (this.#session ??= (await this.#resume(entry, signal)) ?? (await this.#start(entry, signal)));
-    await this.#sendMissing(entry, session, signal);
+  async #uploadAndComplete(entry, signal) {
+    // After a pause, the record is already set.
+    if (!this.#record) this.#record = await this.#tryResume(entry, signal);
+    if (!this.#record) this.#record = await this.#start(entry, signal);
+    const record = this.#record;
+
+    await this.#sendMissingParts(entry, record, signal);
     try {
-      const answer = await service.post('/multipart/complete', { upload: session.upload }, signal);
+      const response = await this.#context.service.post('/multipart/complete', { upload: record.upload }, signal);
       await entry.erase();
-      return resultFromCompletion(answer);
+      return resultFromCompletion(response);
     } catch (error) {
-      if (!(error instanceof PresigndError && error.code === 'upload_not_found')) throw error;
-      // A completion that met another write cannot be repeated: the store wants a new upload.
-      this.#session = undefined;
-      this.#stored.clear();
-      await this.#discard(entry, session);
-      if (this.#restarted) throw error;
-      this.#restarted = true;
-      return this.#transfer(entry, signal);
+      if (!hasErrorCode(error, 'upload_not_found')) throw error;
+      // A completion that conflicted with another write cannot be repeated. The store requires a new
+      // upload, so this starts over, but only once.
+      this.#record = undefined;
+      this.#uploadedParts.clear();
+      await this.#discard(entry, record);
+      if (this.#hasRestarted) throw error;
+      this.#hasRestarted = true;
+      return this.#uploadAndComplete(entry, signal);
     }
   }
 
-  /** @param {boolean} discard */
-  async close(discard) {
-    const entry = this.#entry;
-    if (!entry) return;
-    const session = discard && (this.#session ?? (await entry.read()));
-    if (session) await this.#discard(entry, session);
-    await entry.release();
-  }
-
   /**
+   * Starts a new multipart upload and saves its resume record.
    * @param {ResumeEntry} entry
    * @param {AbortSignal} signal
    */
   async #start(entry, signal) {
-    const { fields, cancel } = this.#job;
-    // The start is charged even if its answer is dropped, and only its handle can resume or abort it.
-    const answer = await withGracePeriod(ABORT_TIMEOUT_MS, cancel, (inFlightSignal) => this.#context.service.post('/multipart', fields, signal, { inFlightSignal }));
+    const { fields, cancelSignal } = this.#job;
+    // The allowance is charged even if the response is never read, and the upload can be resumed or aborted
+    // only with the handle in that response. So a pause lets it arrive, and a cancel waits a while for it.
+    const response = await withGracePeriod(ABORT_TIMEOUT_MS, cancelSignal, (inFlightSignal) => {
+      return this.#context.service.post('/multipart', fields, signal, { inFlightSignal });
+    });
     /** @type {ResumeRecord} */
-    const session = { upload: answer.upload, partSize: answer.part_size, expiresAt: answer.expires_at, hashes: {} };
-    await entry.write(session);
-    return session;
+    const record = { upload: response.upload, partSize: response.part_size, expiresAt: response.expires_at, hashes: {} };
+    await entry.write(record);
+    return record;
   }
 
   /**
+   * Returns the record of an earlier upload of the same file, or undefined if there is none to resume.
    * @param {ResumeEntry} entry
    * @param {AbortSignal} signal
    */
-  async #resume(entry, signal) {
-    const session = await entry.read();
-    if (!session) return undefined;
+  async #tryResume(entry, signal) {
+    const record = await entry.read();
+    if (!record) return undefined;
+
     let status;
     try {
-      status = await this.#context.service.post('/multipart/status', { upload: session.upload }, signal);
+      status = await this.#context.service.post('/multipart/status', { upload: record.upload }, signal);
     } catch (error) {
-      const gone = error instanceof PresigndError && ['upload_not_found', 'invalid_upload'].includes(error.code);
-      if (!gone) throw error;
+      if (!hasErrorCode(error, 'upload_not_found', 'invalid_upload')) throw error;
       await entry.erase();
       return undefined;
     }
+
     /** @type {number[]} */
-    const stored = status.completed ? this.#partNumbers(session) : status.uploaded;
-    if (!(await this.#isSameFile(session, stored, signal))) {
-      await this.#discard(entry, session);
+    const uploadedParts = status.completed ? this.#allPartNumbers(record) : status.uploaded;
+    const isSameFile = await this.#fileMatchesRecord(record, uploadedParts, signal);
+    if (!isSameFile) {
+      await this.#discard(entry, record);
       return undefined;
     }
-    this.#stored = new Set(stored);
-    return session;
+    this.#uploadedParts = new Set(uploadedParts);
+    return record;
   }
 
   /**
-   * Parts that were only started count too: the store may still receive them.
-   * @param {ResumeRecord} session
-   * @param {number[]} stored
+   * Compares the file with every hash in the record. That includes parts that were started but did not
+   * finish, because the store may still receive them.
+   * @param {ResumeRecord} record
+   * @param {number[]} uploadedParts
    * @param {AbortSignal} signal
    */
-  async #isSameFile(session, stored, signal) {
-    if (!stored.every((number) => number in session.hashes)) return false;
-    for (const [number, hash] of Object.entries(session.hashes)) {
+  async #fileMatchesRecord(record, uploadedParts, signal) {
+    const allHaveHashes = uploadedParts.every((partNumber) => partNumber in record.hashes);
+    if (!allHaveHashes) return false;
+    for (const [partNumber, recordedHash] of Object.entries(record.hashes)) {
       throwIfAborted(signal);
-      if ((await sha256(await this.#read(session, Number(number)))) !== hash) return false;
+      const bytes = await this.#readPart(record, Number(partNumber));
+      const hash = await sha256(bytes);
+      if (hash !== recordedHash) return false;
     }
     return true;
   }
 
   /**
+   * Sends the parts that the store lacks, using a pool of workers. The first failure aborts the other parts.
    * @param {ResumeEntry} entry
-   * @param {ResumeRecord} session
-   * @param {AbortSignal} outer
+   * @param {ResumeRecord} record
+   * @param {AbortSignal} signal
    */
-  async #sendMissing(entry, session, outer) {
-    const queue = this.#partNumbers(session).filter((number) => !this.#stored.has(number));
-    /** @type {Map<number, number>} */
-    const sent = new Map();
-    let loaded = [...this.#stored].reduce((sum, number) => sum + this.#sizeOf(session, number), 0);
-    this.#job.report(loaded);
-
-    /** @param {number} number */
-    const counter = (number) => (/** @type {number} */ bytes) => {
-      loaded += bytes - (sent.get(number) ?? 0);
-      sent.set(number, bytes);
-      this.#job.report(loaded);
-    };
+  async #sendMissingParts(entry, record, signal) {
+    const queue = this.#allPartNumbers(record).filter((partNumber) => !this.#uploadedParts.has(partNumber));
+    const reportPartProgress = this.#startReportingProgress(record);
     /** @type {unknown[]} */
-    const failures = [];
-    await withLinkedController([outer], (controller) => {
-      const { signal } = controller;
-      const fail = (/** @type {unknown} */ error) => (failures.push(error), controller.abort());
-      const work = async () => {
-        for (let next = queue.shift(); next; next = queue.shift()) {
-          await this.#sendPart(entry, session, next, { signal, onSent: counter(next) }, fail);
+    const errors = [];
+
+    await withLinkedController([signal], (controller) => {
+      /** @param {unknown} error */
+      const failUpload = (error) => {
+        errors.push(error);
+        controller.abort();
+      };
+      const runWorker = async () => {
+        while (true) {
+          const partNumber = queue.shift();
+          if (partNumber === undefined) return;
+          /** @param {number} bytes */
+          const onSent = (bytes) => reportPartProgress(partNumber, bytes);
+          await this.#uploadPart({ entry, record, partNumber, signal: controller.signal, onSent, failUpload });
         }
       };
-      // Every worker has stopped by the end, so none writes to the journal after a cancel.
-      return Promise.all(Array.from({ length: this.#context.pipeline.depth }, () => work().catch(fail)));
+      const workerCount = this.#context.pipeline.maxActive;
+      const workers = Array.from({ length: workerCount }, () => runWorker().catch(failUpload));
+      // This waits for every worker even after a failure, so that none writes the resume record after a cancel.
+      return Promise.all(workers);
     });
-    if (failures.length > 0) throw failures[0];
+    if (errors.length > 0) throw errors[0];
   }
 
   /**
-   * @param {ResumeEntry} entry
-   * @param {ResumeRecord} session
-   * @param {number} number
-   * @param {import('./transport.js').SendOptions & { signal: AbortSignal }} watch
-   * @param {(error: unknown) => void} fail Stops the other parts, before one of them gets this one's turn.
+   * Reports the bytes that the store already has. Returns a function that takes the progress of one part
+   * and reports the new total for the file.
+   * @param {ResumeRecord} record
+   * @returns {(partNumber: number, bytes: number) => void}
    */
-  async #sendPart(entry, session, number, watch, fail) {
-    const { pipeline, service, store } = this.#context;
-    const { file, checksum } = this.#job;
-    /** @type {{ upload: string, part_numbers: number[], content_md5?: Record<number, string> }} */
-    const request = { upload: session.upload, part_numbers: [number] };
-    /** @returns {Promise<import('./transport.js').PresignedRequest>} */
-    const sign = async () => (await service.post('/multipart/parts', request, watch.signal)).parts[0];
+  #startReportingProgress(record) {
+    const { reportProgress } = this.#job;
+    let totalSent = 0;
+    for (const partNumber of this.#uploadedParts) totalSent += this.#partLength(record, partNumber);
+    reportProgress(totalSent);
 
-    const signAhead = async (/** @type {Promise<void>} */ due) => {
-      await due;
-      const part = await sign();
-      return { part, age: pipeline.track(part) };
+    /** @type {Map<number, number>} */
+    const sentByPart = new Map();
+    return (partNumber, bytes) => {
+      const previousBytes = sentByPart.get(partNumber) ?? 0;
+      sentByPart.set(partNumber, bytes);
+      totalSent += bytes - previousBytes;
+      reportProgress(totalSent);
     };
+  }
 
-    const prepare = async (/** @type {Promise<void>} */ due) => {
-      // Signed while it is hashed, unless the signature must cover its MD5.
-      const early = checksum ? undefined : signAhead(due);
-      early?.catch(() => {});
-      const bytes = await this.#readAndRecord(entry, session, number);
-      if (checksum) request.content_md5 = { [number]: await md5(bytes.length, (start, end) => bytes.subarray(start, end)) };
-      // The very bytes that were hashed, whatever happens to the file from now on.
-      return { body: file.toBody(bytes), ahead: await (early ?? signAhead(due)) };
-    };
-    await pipeline.run(watch.signal, prepare, ({ body, ahead }) =>
-      store.send(sign, body, watch, isStale(ahead) ? undefined : ahead.part).catch((error) => {
-        fail(error);
-        throw error;
-      }),
+  /** @param {PartTask} task */
+  async #uploadPart(task) {
+    const { record, partNumber, signal, onSent } = task;
+    await this.#context.pipeline.run(
+      signal,
+      (readyToPresign) => this.#preparePart(task, readyToPresign),
+      (prepared) => this.#sendPart(task, prepared),
     );
-    this.#stored.add(number);
-    watch.onSent(this.#sizeOf(session, number));
+    this.#uploadedParts.add(partNumber);
+    onSent(this.#partLength(record, partNumber));
   }
 
   /**
-   * @param {ResumeEntry} entry
-   * @param {ResumeRecord} session
-   * @param {number} number
+   * Reads, hashes and presigns a part.
+   * @param {PartTask} task
+   * @param {Promise<void>} readyToPresign
+   * @returns {Promise<PreparedPart>}
    */
-  async #readAndRecord(entry, session, number) {
-    const bytes = await this.#read(session, number);
+  async #preparePart(task, readyToPresign) {
+    const { file, checksum } = this.#job;
+    let bytes;
+    let contentMd5;
+    let presigning;
+    if (checksum) {
+      // The signature must cover the MD5, so the part is presigned only after it has been hashed.
+      bytes = await this.#readPartAndRecordHash(task);
+      contentMd5 = await md5OfBytes(bytes);
+      presigning = this.#presignPartAhead(task, contentMd5, readyToPresign);
+    } else {
+      // The part is presigned while it is read and hashed. A failure to presign is thrown below, and must
+      // not count as an unhandled rejection in the meantime.
+      presigning = this.#presignPartAhead(task, undefined, readyToPresign);
+      presigning.catch(() => {});
+      bytes = await this.#readPartAndRecordHash(task);
+    }
+    // The body holds the very bytes that were hashed, whatever happens to the file from now on.
+    const body = file.toBody(bytes);
+    const presignedAhead = await presigning;
+    return { body, contentMd5, presignedAhead };
+  }
+
+  /**
+   * @param {PartTask} task
+   * @param {PreparedPart} prepared
+   */
+  async #sendPart(task, { body, contentMd5, presignedAhead }) {
+    const { signal, onSent, failUpload } = task;
+    const presign = () => this.#presignPart(task, contentMd5);
+    const firstRequest = presignedAhead.age.isStale() ? undefined : presignedAhead.request;
+    try {
+      await this.#context.store.send(presign, body, { signal, onSent }, firstRequest);
+    } catch (error) {
+      // The other parts must be aborted now, before one of them gets this part's send permit.
+      failUpload(error);
+      throw error;
+    }
+  }
+
+  /**
+   * @param {PartTask} task
+   * @param {string | undefined} contentMd5
+   * @param {Promise<void>} readyToPresign
+   */
+  async #presignPartAhead(task, contentMd5, readyToPresign) {
+    await readyToPresign;
+    const request = await this.#presignPart(task, contentMd5);
+    const age = this.#context.pipeline.trackAge(request);
+    return { request, age };
+  }
+
+  /**
+   * @param {PartTask} task
+   * @param {string | undefined} contentMd5
+   * @returns {Promise<PresignedRequest>}
+   */
+  async #presignPart({ record, partNumber, signal }, contentMd5) {
+    /** @type {{ upload: string, part_numbers: number[], content_md5?: Record<number, string> }} */
+    const body = { upload: record.upload, part_numbers: [partNumber] };
+    if (contentMd5) body.content_md5 = { [partNumber]: contentMd5 };
+    const { parts } = await this.#context.service.post('/multipart/parts', body, signal);
+    return parts[0];
+  }
+
+  /**
+   * Fails if the part has changed since it was first read.
+   * @param {PartTask} task
+   */
+  async #readPartAndRecordHash({ entry, record, partNumber }) {
+    const bytes = await this.#readPart(record, partNumber);
     const hash = await sha256(bytes);
-    if ((session.hashes[number] ??= hash) !== hash) throw fileUnreadableError();
-    // Written first, so the store never holds a part that the journal cannot vouch for.
-    await entry.write(session);
+    record.hashes[partNumber] ??= hash;
+    if (record.hashes[partNumber] !== hash) throw fileUnreadableError();
+    // The record is saved before the part is sent, so the store never has a part whose hash is not recorded.
+    await entry.write(record);
     return bytes;
   }
 
   /**
+   * Erases the resume record, and tries to abort the upload so that the store drops its parts.
    * @param {ResumeEntry} entry
-   * @param {ResumeRecord} session
+   * @param {ResumeRecord} record
    */
   async #discard(entry, { upload }) {
     await entry.erase();
     const { service } = this.#context;
-    await withTimeout(ABORT_TIMEOUT_MS, undefined, (signal) => service.post('/multipart/abort', { upload }, signal)).catch(() => {});
-  }
-
-  /** @param {ResumeRecord} session */
-  #partNumbers({ partSize }) {
-    return Array.from({ length: Math.ceil(this.#job.file.size / partSize) }, (_, index) => index + 1);
-  }
-
-  /**
-   * @param {ResumeRecord} session
-   * @param {number} number
-   */
-  #sizeOf({ partSize }, number) {
-    return Math.min(partSize, this.#job.file.size - (number - 1) * partSize);
+    try {
+      await withTimeout(ABORT_TIMEOUT_MS, undefined, (signal) => service.post('/multipart/abort', { upload }, signal));
+    } catch {
+      // The bucket's lifecycle rule will remove the parts.
+    }
   }
 
   /**
-   * @param {ResumeRecord} session
-   * @param {number} number
+   * Part numbers start at 1.
+   * @param {ResumeRecord} record
    */
-  #read({ partSize }, number) {
-    return readRange(this.#job.file, (number - 1) * partSize, number * partSize);
+  #allPartNumbers({ partSize }) {
+    const partCount = Math.ceil(this.#job.file.size / partSize);
+    return Array.from({ length: partCount }, (_, index) => index + 1);
   }
+
+  /**
+   * The last part can be shorter than `partSize`.
+   * @param {ResumeRecord} record
+   * @param {number} partNumber
+   */
+  #partLength({ partSize }, partNumber) {
+    const start = (partNumber - 1) * partSize;
+    return Math.min(partSize, this.#job.file.size - start);
+  }
+
+  /**
+   * @param {ResumeRecord} record
+   * @param {number} partNumber
+   */
+  #readPart({ partSize }, partNumber) {
+    const start = (partNumber - 1) * partSize;
+    return readRange(this.#job.file, start, start + partSize);
+  }
+}
+
+/** @param {Uint8Array} bytes */
+function md5OfBytes(bytes) {
+  return md5(bytes.length, (start, end) => bytes.subarray(start, end));
 }

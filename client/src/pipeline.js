@@ -1,92 +1,120 @@
+import { deferred } from './deferred.js';
 import { Semaphore } from './semaphore.js';
 
-// A URL is replaced at half its life, so signing ahead stops a little short of that.
-const LONGEST_WAIT = 0.4;
-// A signature's time is rounded down to the second.
-const ROUNDING_MS = 1000;
+// A presigned URL is replaced when it has waited for this fraction of its lifetime.
+const STALE_FRACTION = 0.5;
+// Presigning ahead stops when the expected wait reaches this fraction, a little before URLs would go stale.
+const MAX_WAIT_FRACTION = 0.4;
+// A signature's time is rounded down to the second, so a new URL can already be this old.
+const SIGNATURE_ROUNDING_MS = 1000;
 
 /**
- * Sends a few files or parts at a time, while as many again are read, hashed and signed. That hides
- * the wait for the service, and bounds both memory and what a cancel wastes.
+ * Tells how much of a presigned URL's lifetime has passed.
+ * @typedef {object} UrlAge
+ * @property {() => boolean} isStale Whether half of it has passed, so that the URL should be replaced.
+ * @property {() => boolean} isExpired Whether all of it has passed.
+ */
+
+/**
+ * Sends up to `concurrency` files or parts at a time, while the same number again are read, hashed and
+ * presigned. Working ahead hides the wait for the service. Limiting it bounds both the memory in use and
+ * the work that a cancel wastes.
  */
 export class Pipeline {
-  #sending;
-  #admitted;
-  /** Of the latest URL. */
-  #lifeMs = 0;
-  #firstSigned = latch();
-  /** How long the latest turn took, which is about the longest wait for the next. */
-  #turnMs = 0;
+  #sendPermits;
+  #activePermits;
+  #firstUrlPresigned = deferred();
+  #latestUrlLifetimeMs = 0;
+  /** How long the latest send held its permit. That is about the longest that the next one waits for a permit. */
+  #latestSendMs = 0;
 
   /** @param {number} concurrency */
   constructor(concurrency) {
-    /** How many are under way at most, sending or not. */
-    this.depth = 2 * concurrency;
-    /** For uploads in parts, whose start is charged for the whole file. */
-    this.multiparts = new Semaphore(concurrency);
-    this.#sending = new Semaphore(concurrency);
-    this.#admitted = new Semaphore(this.depth);
+    /** The most files and parts that can be active at once, whether they are being prepared or sent. */
+    this.maxActive = 2 * concurrency;
+    /** Limits the multipart uploads that run at once, because starting one charges the allowance for the whole file. */
+    this.multipartPermits = new Semaphore(concurrency);
+    this.#sendPermits = new Semaphore(concurrency);
+    this.#activePermits = new Semaphore(this.maxActive);
   }
 
   /**
+   * Prepares one file or part, and sends it when a send permit is free.
    * @template P, T
    * @param {AbortSignal} signal
-   * @param {(due: Promise<void>) => Promise<P>} prepare Signs once `due`: ahead, unless the URL would go stale.
+   * @param {(readyToPresign: Promise<void>) => Promise<P>} prepare Must wait for `readyToPresign` before it presigns.
    * @param {(prepared: P) => Promise<T>} send
    */
   run(signal, prepare, send) {
-    return this.#admitted.run(signal, async () => {
-      const turn = latch();
-      const ahead = this.#firstSigned.opened.then(() => (this.#waitsAreShort() ? undefined : turn.opened));
-      const prepared = prepare(Promise.race([turn.opened, ahead]));
-      const ended = prepared.catch(() => {});
+    return this.#activePermits.run(signal, async () => {
+      const waitEnded = deferred();
+      const preparing = prepare(this.#whenReadyToPresign(waitEnded.promise));
+      // A failure to prepare is thrown below, where `preparing` is awaited.
+      const preparingSettled = preparing.catch(() => {});
       try {
-        // Queued at once, so that the order does not depend on which is ready first.
-        return await this.#sending.run(signal, async () => {
-          const began = Date.now();
-          turn.open();
-          const result = await send(await prepared);
-          this.#turnMs = Date.now() - began;
+        // This joins the queue without waiting for `prepare`, so that the order of sending does not depend
+        // on which file or part is ready first.
+        return await this.#sendPermits.run(signal, async () => {
+          const startedAt = Date.now();
+          waitEnded.resolve();
+          const prepared = await preparing;
+          const result = await send(prepared);
+          this.#latestSendMs = Date.now() - startedAt;
           return result;
         });
       } finally {
-        turn.open();
-        // Or it could write to the journal after a cancel.
-        await ended;
+        // `prepare` must end before this returns, or it could write a resume record after a cancel.
+        waitEnded.resolve();
+        await preparingSettled;
       }
     });
   }
 
   /**
-   * Takes note of a URL that has just been signed.
-   * @param {{ url: string }} signed
-   * @returns {() => number} How much of its life has passed: 1 or more once it has expired.
+   * Starts to measure the age of a URL that has just been presigned. The pipeline also remembers its
+   * lifetime, to decide whether later URLs can be presigned ahead.
+   * @param {{ url: string }} presigned
+   * @returns {UrlAge}
    */
-  track({ url }) {
-    // A part's answer has only `expires_at`, which is of no use with a wrong clock.
-    const lifeMs = Math.max(1, Number(/[?&]X-Amz-Expires=(\d+)/.exec(url)?.[1] ?? 0) * 1000);
-    const signedAt = Date.now();
-    this.#lifeMs = lifeMs;
-    this.#firstSigned.open();
-    return () => (Date.now() - signedAt) / lifeMs;
+  trackAge({ url }) {
+    const lifetimeMs = urlLifetimeMs(url);
+    const presignedAt = Date.now();
+    this.#latestUrlLifetimeMs = lifetimeMs;
+    this.#firstUrlPresigned.resolve();
+
+    const elapsedFraction = () => (Date.now() - presignedAt) / lifetimeMs;
+    return {
+      isStale: () => elapsedFraction() > STALE_FRACTION,
+      isExpired: () => elapsedFraction() >= 1,
+    };
   }
 
-  #waitsAreShort() {
-    return this.#turnMs + ROUNDING_MS < this.#lifeMs * LONGEST_WAIT;
+  /**
+   * Resolves when the wait for a send permit ends, or earlier if a URL would not go stale during that wait.
+   * That can be judged only once a first URL has shown how long URLs last.
+   * @param {Promise<void>} waitEnded
+   */
+  #whenReadyToPresign(waitEnded) {
+    const readyAhead = this.#firstUrlPresigned.promise.then(() => {
+      return this.#canPresignAhead() ? undefined : waitEnded;
+    });
+    return Promise.race([waitEnded, readyAhead]);
+  }
+
+  #canPresignAhead() {
+    const expectedAgeMs = this.#latestSendMs + SIGNATURE_ROUNDING_MS;
+    return expectedAgeMs < this.#latestUrlLifetimeMs * MAX_WAIT_FRACTION;
   }
 }
 
 /**
- * Whether a URL has spent half its life waiting, and should be replaced.
- * @param {{ age: () => number }} signed
+ * Reads the lifetime from the URL itself. The service's response for a part has only `expires_at`, which is
+ * of no use when this device's clock is wrong.
+ * @param {string} url
  */
-export function isStale({ age }) {
-  return age() > 0.5;
-}
-
-function latch() {
-  let open = () => {};
-  /** @type {Promise<void>} */
-  const opened = new Promise((resolve) => (open = resolve));
-  return { open, opened };
+function urlLifetimeMs(url) {
+  const match = /[?&]X-Amz-Expires=(\d+)/.exec(url);
+  const seconds = match ? Number(match[1]) : 0;
+  // The result is used as a divisor, so it must not be 0.
+  return Math.max(1, seconds * 1000);
 }

@@ -2,35 +2,40 @@
 /** @import { UploadResult } from './types.js' */
 
 /**
- * Has the service check a staged upload and move it to its key.
+ * Asks the service to check a staged upload and move it to its key.
  * @param {Service} service
- * @param {string} upload
+ * @param {string} upload The upload handle.
  * @param {AbortSignal | undefined} signal
  */
 export async function confirm(service, upload, signal) {
-  return checked(await service.post('/confirm', { upload }, signal));
+  const response = await service.post('/confirm', { upload }, signal);
+  return stagedUploadResult(response);
 }
 
 /**
- * Every completion has an ETag, but only a staged one reports what was checked.
- * @param {any} answer Of `/multipart/complete`.
+ * Builds the result of a multipart upload. Every completion has an ETag, so that does not show whether the
+ * upload was staged. Only a staged one reports what the service checked.
+ * @param {any} response The response from `/multipart/complete`.
  * @returns {UploadResult}
  */
-export function resultFromCompletion(answer) {
-  const { bucket, key, size } = answer;
-  return answer.receipt || answer.content_type ? checked(answer) : { bucket, key, size };
+export function resultFromCompletion(response) {
+  const wasStaged = response.receipt || response.content_type;
+  if (wasStaged) return stagedUploadResult(response);
+  const { bucket, key, size } = response;
+  return { bucket, key, size };
 }
 
 /**
- * @param {any} answer
+ * @param {any} response
  * @returns {UploadResult}
  */
-function checked({ bucket, key, size, etag, content_type: contentType, detected_type: detectedType, receipt }) {
+function stagedUploadResult(response) {
+  const { bucket, key, size } = response;
   /** @type {UploadResult} */
   const result = { bucket, key, size };
-  if (etag) result.etag = etag;
-  if (contentType) result.contentType = contentType;
-  if (detectedType) result.detectedType = detectedType;
-  if (receipt) result.receipt = receipt;
+  if (response.etag) result.etag = response.etag;
+  if (response.content_type) result.contentType = response.content_type;
+  if (response.detected_type) result.detectedType = response.detected_type;
+  if (response.receipt) result.receipt = response.receipt;
   return result;
 }

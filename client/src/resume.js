@@ -1,125 +1,150 @@
 import { sha256 } from './hash/sha256.js';
+import { tryLock } from './lock.js';
 
 /** @import { ResumeStorage } from './types.js' */
 
 /**
- * An unfinished multipart upload.
+ * What is stored about an unfinished multipart upload, so that it can be resumed.
  * @typedef {object} ResumeRecord
- * @property {string} upload The service's handle.
+ * @property {string} upload The upload handle from the service.
  * @property {number} partSize
  * @property {string} expiresAt
- * @property {Record<number, string>} hashes SHA-256 of every part that was ever started.
+ * @property {Record<number, string>} hashes The SHA-256 of every part that was ever started, by part number.
  */
 
 /**
- * One upload's place in the journal, held until `release`.
+ * Exclusive access to the place where one upload's record is stored. It lasts until `release` is called.
  * @typedef {object} ResumeEntry
  * @property {() => Promise<ResumeRecord | undefined>} read
- * @property {(session: ResumeRecord) => Promise<unknown>} write
+ * @property {(record: ResumeRecord) => Promise<unknown>} write
  * @property {() => Promise<unknown>} erase
  * @property {() => Promise<void>} release
  */
 
-const VERSION = 1;
-const PREFIX = 'presignd:upload:';
+const RECORD_VERSION = 1;
+const ITEM_NAME_PREFIX = 'presignd:upload:';
 
-/** @type {ResumeEntry} */
-const UNRECORDED = { read: async () => undefined, async write() {}, async erase() {}, async release() {} };
+/**
+ * An entry that stores nothing. An upload that gets it still runs, but cannot be resumed after a failure.
+ * @type {ResumeEntry}
+ */
+const NO_OP_ENTRY = {
+  async read() {
+    return undefined;
+  },
+  async write() {},
+  async erase() {},
+  async release() {},
+};
 
-/** Remembers unfinished uploads. Storage that is full or blocked costs the resuming, never the upload. */
+/**
+ * Keeps the records of unfinished uploads. If the storage is full or blocked, an upload cannot be resumed,
+ * but it never fails for that reason.
+ */
 export class ResumeRecords {
   #storage;
 
   /** @param {ResumeStorage | null | undefined} storage */
   constructor(storage) {
-    this.#storage = (storage === undefined ? webStorage() : storage) ?? inMemory();
+    const preferredStorage = storage === undefined ? webStorage() : storage;
+    this.#storage = preferredStorage ?? memoryStorage();
   }
 
   /**
-   * @param {unknown} identity What an upload must have in common with the one that it resumes.
+   * Locks and returns the entry for one upload.
+   * @param {unknown} identity Everything that an upload must have in common with the one that it resumes.
    * @returns {Promise<ResumeEntry>}
    */
   async open(identity) {
-    const name = PREFIX + (await sha256(new TextEncoder().encode(JSON.stringify(identity))));
-    // Two live uploads that shared a session could mix the parts of different files.
-    const release = await claim(name);
-    if (!release) return UNRECORDED;
+    const identityBytes = new TextEncoder().encode(JSON.stringify(identity));
+    const identityHash = await sha256(identityBytes);
+    const name = ITEM_NAME_PREFIX + identityHash;
 
-    await quietly(() => this.#sweep());
-    /** @type {Promise<unknown>} */
-    let last = Promise.resolve();
-    // One change at a time, or asynchronous storage could end with an earlier one.
-    const inTurn = (/** @type {() => unknown} */ change) => (last = last.then(() => quietly(change)));
+    // If two running uploads shared a record, they could mix the parts of different files.
+    const release = await tryLock(name);
+    if (!release) return NO_OP_ENTRY;
+
+    await ignoreErrors(() => this.#removeExpired());
+    const enqueue = createWriteQueue();
     return {
       read: () => this.#read(name),
-      write: (session) => inTurn(() => this.#storage.setItem(name, JSON.stringify({ version: VERSION, ...session }))),
-      erase: () => inTurn(() => this.#storage.removeItem(name)),
+      write: (record) => enqueue(() => this.#write(name, record)),
+      erase: () => enqueue(() => this.#storage.removeItem(name)),
       release,
     };
   }
 
   /**
+   * Returns undefined if the record is missing, is malformed or has another version.
    * @param {string} name
    * @returns {Promise<ResumeRecord | undefined>}
    */
   async #read(name) {
-    const saved = await quietly(async () => JSON.parse((await this.#storage.getItem(name)) ?? 'null'));
-    if (saved?.version !== VERSION) return undefined;
+    const saved = await ignoreErrors(async () => {
+      const json = await this.#storage.getItem(name);
+      return JSON.parse(json ?? 'null');
+    });
+    if (saved?.version !== RECORD_VERSION) return undefined;
+
     const { upload, partSize, expiresAt, hashes } = saved;
-    const whole = typeof upload === 'string' && Number.isInteger(partSize) && partSize > 0 && hashes instanceof Object;
-    return whole ? { upload, partSize, expiresAt, hashes } : undefined;
+    const isValid = typeof upload === 'string' && Number.isInteger(partSize) && partSize > 0 && hashes instanceof Object;
+    if (!isValid) return undefined;
+    return { upload, partSize, expiresAt, hashes };
   }
 
-  /** Drops expired sessions. Web Storage lists its items as its own keys. */
-  async #sweep() {
-    const storage = this.#storage;
-    for (const name of typeof storage.getAllKeys === 'function' ? await storage.getAllKeys() : Object.keys(storage)) {
-      const session = name.startsWith(PREFIX) && (await this.#read(name));
-      if (session && Date.parse(session.expiresAt) < Date.now()) await storage.removeItem(name);
+  /**
+   * @param {string} name
+   * @param {ResumeRecord} record
+   */
+  #write(name, record) {
+    const json = JSON.stringify({ version: RECORD_VERSION, ...record });
+    return this.#storage.setItem(name, json);
+  }
+
+  async #removeExpired() {
+    const names = await this.#itemNames();
+    for (const name of names) {
+      if (!name.startsWith(ITEM_NAME_PREFIX)) continue;
+      const record = await this.#read(name);
+      const isExpired = record && Date.parse(record.expiresAt) < Date.now();
+      if (isExpired) await this.#storage.removeItem(name);
     }
+  }
+
+  #itemNames() {
+    if (typeof this.#storage.getAllKeys === 'function') return this.#storage.getAllKeys();
+    // Web Storage exposes its items as its own properties.
+    return Object.keys(this.#storage);
   }
 }
 
-/** A page served over plain HTTP has no Web Locks to keep tabs apart, so there each tab has its own records. */
+/**
+ * Returns a function that runs changes to the storage one at a time, in order, and ignores their errors.
+ * Without it, asynchronous storage could apply an earlier change after a later one.
+ */
+function createWriteQueue() {
+  /** @type {Promise<unknown>} */
+  let lastChange = Promise.resolve();
+  /** @param {() => unknown} change */
+  function enqueue(change) {
+    lastChange = lastChange.then(() => ignoreErrors(change));
+    return lastChange;
+  }
+  return enqueue;
+}
+
+/** Returns the page's storage, or undefined if there is no page or its storage is blocked. */
 function webStorage() {
   try {
+    // A page served over plain HTTP has no Web Locks to keep its tabs apart, so each tab keeps its own records.
     return window.navigator.locks ? window.localStorage : window.sessionStorage;
   } catch {
     return undefined;
   }
 }
 
-/** @type {Set<string>} */
-const claimed = new Set();
-
-/**
- * Takes `name` across all tabs, or within this process where there are no Web Locks.
- * @param {string} name
- * @returns {Promise<(() => Promise<void>) | undefined>} How to give it back; nothing if it is taken.
- */
-async function claim(name) {
-  const locks = globalThis.navigator?.locks;
-  if (!locks) {
-    if (claimed.has(name)) return undefined;
-    claimed.add(name);
-    return async () => void claimed.delete(name);
-  }
-  return new Promise((resolve) => {
-    /** @type {Promise<void>} */
-    const released = locks
-      .request(name, { ifAvailable: true }, (lock) => {
-        if (!lock) return resolve(undefined);
-        return new Promise((unlock) => resolve(() => (unlock(undefined), released)));
-      })
-      .then(
-        () => {},
-        () => resolve(undefined),
-      );
-  });
-}
-
 /** @returns {ResumeStorage} */
-function inMemory() {
+function memoryStorage() {
   const items = new Map();
   return {
     getItem: (name) => items.get(name) ?? null,
@@ -129,10 +154,11 @@ function inMemory() {
 }
 
 /**
+ * Returns the result of `action`, or undefined if it fails.
  * @template T
  * @param {() => T} action
  */
-async function quietly(action) {
+async function ignoreErrors(action) {
   try {
     return await action();
   } catch {

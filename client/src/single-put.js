@@ -2,46 +2,58 @@ import { throwIfAborted } from './abort.js';
 import { PresigndError } from './error.js';
 import { readRange } from './file.js';
 import { md5 } from './hash/md5.js';
-import { isStale } from './pipeline.js';
 import { confirm } from './result.js';
 
-/** @import { Context, Job, Transfer } from './upload.js' */
-/** @import { Grant } from './types.js' */
-/** @typedef {{ grant: Grant, until: number, age: () => number }} Signed */
-
-// Signing is charged to the caller's allowance, and beside a larger file its round trip is nothing.
-const LARGEST_SIGNED_AHEAD = 8 * 1024 ** 2;
+/** @import { UrlAge } from './pipeline.js' */
+/** @import { Grant as PresignResponse } from './types.js' */
+/** @import { ClientContext, Transfer, UploadJob } from './upload.js' */
 
 /**
- * An upload in one PUT.
+ * @typedef {object} PresignedPut
+ * @property {PresignResponse} request
+ * @property {number} reusableUntil The time, as `Date.now` gives it, from which a retry needs a new URL.
+ * @property {UrlAge} age
+ */
+
+// Larger files are not presigned ahead. Presigning is charged to the caller's allowance, and its round trip
+// is negligible next to the time that such a file takes to send.
+const MAX_PRESIGN_AHEAD_SIZE = 8 * 1024 ** 2;
+
+/**
+ * Uploads a file with one PUT request.
  * @implements {Transfer}
  */
 export class SinglePutTransfer {
   #context;
   #job;
-  /** @type {Signed | undefined} */
-  #signed;
+  /** @type {PresignedPut | undefined} */
+  #presigned;
   /** @type {string | undefined} */
-  #md5;
-  /** @type {Grant | undefined} */
-  #stored;
+  #contentMd5;
+  /**
+   * The PUT that the store accepted. It is kept so that a pause during confirmation does not send the file again.
+   * @type {PresignResponse | undefined}
+   */
+  #successfulPut;
 
   /**
-   * @param {Context} context
-   * @param {Job} job
+   * @param {ClientContext} context
+   * @param {UploadJob} job
    */
   constructor(context, job) {
     this.#context = context;
     this.#job = job;
   }
 
-  get begun() {
-    return this.#signed !== undefined;
+  get wasAuthorized() {
+    return this.#presigned !== undefined;
   }
 
   /** @param {AbortSignal} signal */
   async run(signal) {
-    const { bucket, key, upload } = (this.#stored ??= await this.#send(signal));
+    if (!this.#successfulPut) this.#successfulPut = await this.#putFile(signal);
+    const { bucket, key, upload } = this.#successfulPut;
+    // Only a staged upload has an upload handle.
     if (upload) return confirm(this.#context.service, upload, signal);
     return { bucket, key: /** @type {string} */ (key), size: this.#job.file.size };
   }
@@ -49,67 +61,101 @@ export class SinglePutTransfer {
   async close() {}
 
   /** @param {AbortSignal} signal */
-  async #send(signal) {
-    const { pipeline, store } = this.#context;
-    const { file, report } = this.#job;
-    const { request } = await pipeline.run(signal, (due) => this.#prepare(due, signal), async (ahead) => {
-      const first = ahead && (await this.#freshen(ahead, signal));
-      const sign = async (/** @type {boolean} */ refused) => (await this.#sign(refused, signal)).grant;
-      return store.send(sign, file.wholeBody(), { signal, onSent: report }, first?.grant);
-    });
-    report(file.size);
+  async #putFile(signal) {
+    const { file, reportProgress } = this.#job;
+    const { request } = await this.#context.pipeline.run(
+      signal,
+      (readyToPresign) => this.#prepare(readyToPresign, signal),
+      (presignedAhead) => this.#send(presignedAhead, signal),
+    );
+    reportProgress(file.size);
     return request;
   }
 
   /**
-   * @param {Promise<void>} due
+   * Checks that the file is readable, hashes it if needed, and presigns ahead where that is worthwhile.
+   * @param {Promise<void>} readyToPresign
    * @param {AbortSignal} signal
    */
-  async #prepare(due, signal) {
+  async #prepare(readyToPresign, signal) {
     const { file, checksum } = this.#job;
-    // A browser would report a folder or a vanished file as a network failure.
+    // Without this read, a browser would report a folder or a deleted file as a network failure.
     await readRange(file, 0, 1);
-    if (checksum) {
-      this.#md5 ??= await md5(file.size, (start, end) => {
+    if (checksum && this.#contentMd5 === undefined) {
+      this.#contentMd5 = await md5(file.size, (start, end) => {
         throwIfAborted(signal);
         return readRange(file, start, end);
       });
     }
-    // After a pause there is a URL already, which is judged when its turn comes.
-    if (this.#signed || file.size > LARGEST_SIGNED_AHEAD) return undefined;
-    await due;
-    return this.#sign(false, signal);
+
+    // After a pause there may be a URL already. Whether it is still usable is decided when the file is sent.
+    if (this.#presigned) return undefined;
+    if (file.size > MAX_PRESIGN_AHEAD_SIZE) return undefined;
+    await readyToPresign;
+    return this.#presign(signal);
   }
 
   /**
-   * @param {Signed} ahead
+   * @param {PresignedPut | undefined} presignedAhead
    * @param {AbortSignal} signal
    */
-  async #freshen(ahead, signal) {
+  async #send(presignedAhead, signal) {
+    const { file, reportProgress } = this.#job;
+    let firstRequest;
+    if (presignedAhead) {
+      const usable = await this.#replaceIfStale(presignedAhead, signal);
+      firstRequest = usable.request;
+    }
+    /** @param {boolean} urlWasRefused */
+    const presign = (urlWasRefused) => this.#requestForAttempt(urlWasRefused, signal);
+    return this.#context.store.send(presign, file.wholeBody(), { signal, onSent: reportProgress }, firstRequest);
+  }
+
+  /**
+   * @param {PresignedPut} presigned
+   * @param {AbortSignal} signal
+   */
+  async #replaceIfStale(presigned, signal) {
+    if (!presigned.age.isStale()) return presigned;
     try {
-      return isStale(ahead) ? await this.#sign(true, signal) : ahead;
+      return await this.#presign(signal);
     } catch (error) {
-      // The allowance may not cover a second URL, and the first is paid for.
-      if (error instanceof PresigndError && ahead.age() < 1) return ahead;
+      // The allowance may not cover a second URL. The first one has been charged already, so it is used
+      // for as long as it lasts.
+      if (error instanceof PresigndError && !presigned.age.isExpired()) return presigned;
       throw error;
     }
   }
 
   /**
-   * Keeps a URL while it lasts: a new one may name a new key, and strand a try that did arrive.
-   * @param {boolean} replace
+   * Reuses the current URL for as long as it lasts. A new URL may have a new key, which would orphan the
+   * object from an earlier attempt that did reach the store.
+   * @param {boolean} urlWasRefused
    * @param {AbortSignal} signal
    */
-  async #sign(replace, signal) {
-    const { pipeline, service } = this.#context;
-    const now = Date.now();
-    if (replace || !this.#signed || now >= this.#signed.until) {
-      const request = { method: 'PUT', ...this.#job.fields, content_md5: this.#md5 };
-      // A pause lets the answer arrive, since it is charged either way.
-      /** @type {Grant} */
-      const grant = await service.post('/presign', request, signal, { inFlightSignal: this.#job.cancel });
-      this.#signed = { grant, until: now + (grant.expires_in - 1) * 1000, age: pipeline.track(grant) };
+  async #requestForAttempt(urlWasRefused, signal) {
+    let presigned = this.#presigned;
+    if (urlWasRefused || !presigned || Date.now() >= presigned.reusableUntil) {
+      presigned = await this.#presign(signal);
     }
-    return this.#signed;
+    return presigned.request;
+  }
+
+  /**
+   * Gets a new presigned URL from the service, and makes it the current one.
+   * @param {AbortSignal} signal
+   */
+  async #presign(signal) {
+    const { pipeline, service } = this.#context;
+    const { fields, cancelSignal } = this.#job;
+    const requestedAt = Date.now();
+    const body = { method: 'PUT', ...fields, content_md5: this.#contentMd5 };
+    // A pause lets the response arrive, because the allowance is charged whether or not it is read.
+    /** @type {PresignResponse} */
+    const request = await service.post('/presign', body, signal, { inFlightSignal: cancelSignal });
+    // A signature's time is rounded down to the second, so the URL can expire up to a second early.
+    const reusableUntil = requestedAt + (request.expires_in - 1) * 1000;
+    this.#presigned = { request, reusableUntil, age: pipeline.trackAge(request) };
+    return this.#presigned;
   }
 }

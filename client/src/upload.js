@@ -1,7 +1,7 @@
 import { abortable } from './abort.js';
-import { PresigndError } from './error.js';
-import { PauseController } from './pause.js';
+import { PresigndError, hasErrorCode } from './error.js';
 import { MultipartTransfer } from './multipart.js';
+import { PauseController } from './pause.js';
 import { SinglePutTransfer } from './single-put.js';
 
 /** @import { FileSource } from './file.js' */
@@ -9,76 +9,87 @@ import { SinglePutTransfer } from './single-put.js';
 
 /**
  * What all the uploads of one client share.
- * @typedef {object} Context
+ * @typedef {object} ClientContext
  * @property {import('./service.js').Service} service
  * @property {import('./store.js').Store} store
  * @property {import('./pipeline.js').Pipeline} pipeline
- * @property {import('./resume.js').ResumeRecords} journal
+ * @property {import('./resume.js').ResumeRecords} resumeRecords
  * @property {string | undefined} bucket
  * @property {boolean} checksum
  */
 
 /**
- * @typedef {object} Job
+ * One file to upload, with its settings.
+ * @typedef {object} UploadJob
  * @property {FileSource} file
- * @property {ReturnType<typeof describe>} fields The upload, as the service wants it described.
+ * @property {ReturnType<typeof requestFields>} fields The fields that describe the upload to the service.
  * @property {boolean} checksum
- * @property {AbortSignal | undefined} cancel Unlike a transfer's signal, not aborted by a pause.
- * @property {(loaded: number) => void} report
+ * @property {AbortSignal | undefined} cancelSignal Aborts only on a cancel. The signal that `Transfer.run` gets
+ *   also aborts on a pause.
+ * @property {(loaded: number) => void} reportProgress
  */
 
 /**
- * One way of getting a file into the store.
+ * One way to get a file into the store: a single PUT or a multipart upload.
  * @typedef {object} Transfer
- * @property {boolean} begun Whether the service has agreed to it.
- * @property {(signal: AbortSignal) => Promise<UploadResult>} run Called again after each pause.
- * @property {(discard: boolean) => Promise<void>} close
+ * @property {boolean} wasAuthorized Whether the service has allowed this transfer to start.
+ * @property {(signal: AbortSignal) => Promise<UploadResult>} run Uploads the file. It is called again after each pause.
+ * @property {(discard: boolean) => Promise<void>} close Cleans up. With `discard`, it also drops any uploaded parts.
  */
 
-const ONE_PART = 8 * 1024 ** 2;
-const LARGEST_PUT = 5 * 1024 ** 3;
+const MULTIPART_THRESHOLD = 8 * 1024 ** 2;
+const MAX_PUT_SIZE = 5 * 1024 ** 3;
 
 /**
- * @param {Context} context
- * @param {() => Promise<FileSource>} open
+ * Starts an upload, and returns a promise of its result that also has `pause` and `resume` methods.
+ * @param {ClientContext} context
+ * @param {() => Promise<FileSource>} openFile
  * @param {UploadOptions} options
  * @returns {Upload}
  */
-export function startUpload(context, open, options) {
-  const gate = new PauseController();
-  return Object.assign(upload(context, open, options, gate), {
-    pause: () => gate.pause(),
-    resume: () => gate.resume(),
+export function startUpload(context, openFile, options) {
+  const pauseController = new PauseController();
+  const result = runUpload(context, openFile, options, pauseController);
+  return Object.assign(result, {
+    pause: () => pauseController.pause(),
+    resume: () => pauseController.resume(),
   });
 }
 
 /**
- * @param {Context} context
- * @param {() => Promise<FileSource>} open
+ * Tries each kind of transfer that suits the file's size, because a rule may allow only one of them.
+ * @param {ClientContext} context
+ * @param {() => Promise<FileSource>} openFile
  * @param {UploadOptions} options
- * @param {PauseController} gate
+ * @param {PauseController} pauseController
  */
-async function upload(context, open, options, gate) {
-  const { onProgress, signal, checksum = context.checksum } = options;
-  const file = await abortable(open(), signal);
-  const fields = describe(file, options, context.bucket);
-  /** @type {Job} */
-  const job = { file, fields, checksum, cancel: signal, report: (loaded) => onProgress?.({ loaded, total: file.size }) };
+async function runUpload(context, openFile, options, pauseController) {
+  const { onProgress, signal: cancelSignal, checksum = context.checksum } = options;
+  const file = await abortable(openFile(), cancelSignal);
+  /** @type {UploadJob} */
+  const job = {
+    file,
+    fields: requestFields(file, options, context.bucket),
+    checksum,
+    cancelSignal,
+    reportProgress: (loaded) => onProgress?.({ loaded, total: file.size }),
+  };
 
   /** @type {PresigndError | undefined} */
   let denial;
-  for (const Kind of kindsFor(file.size)) {
+  for (const TransferClass of transferClassesFor(file.size)) {
     /** @type {Transfer} */
-    const transfer = new Kind(context, job);
+    const transfer = new TransferClass(context, job);
     let discard = false;
     try {
-      return await gate.run((running) => transfer.run(running), signal);
+      return await pauseController.run((signal) => transfer.run(signal), cancelSignal);
     } catch (error) {
-      const problem = error instanceof PresigndError ? error : undefined;
-      discard = signal?.aborted || problem?.code === 'object_exists' || problem?.code === 'content_mismatch';
-      if (transfer.begun || problem?.status !== 403) throw error;
-      // A rule may allow only the other kind. If both fail, "wrong method" is the less useful reason.
-      if (!denial || denial.code === 'method_not_allowed') denial = problem;
+      // After any other failure the parts are kept, so that the upload can be resumed.
+      discard = cancelSignal?.aborted || hasErrorCode(error, 'object_exists', 'content_mismatch');
+      const isDenial = error instanceof PresigndError && error.status === 403;
+      if (!isDenial || transfer.wasAuthorized) throw error;
+      // If both kinds are denied, `method_not_allowed` is the less useful reason to report.
+      if (!denial || denial.code === 'method_not_allowed') denial = error;
     } finally {
       await transfer.close(discard);
     }
@@ -87,27 +98,39 @@ async function upload(context, open, options, gate) {
 }
 
 /**
- * The kinds of transfer that can carry `size` bytes, the better one first.
+ * Returns the kinds of transfer that can upload `size` bytes, with the preferred one first.
  * @param {number} size
  */
-function kindsFor(size) {
+function transferClassesFor(size) {
   if (size === 0) return [SinglePutTransfer];
-  if (size > LARGEST_PUT) return [MultipartTransfer];
-  return size > ONE_PART ? [MultipartTransfer, SinglePutTransfer] : [SinglePutTransfer, MultipartTransfer];
+  if (size > MAX_PUT_SIZE) return [MultipartTransfer];
+  if (size > MULTIPART_THRESHOLD) return [MultipartTransfer, SinglePutTransfer];
+  return [SinglePutTransfer, MultipartTransfer];
 }
 
 /**
+ * Describes the upload for `/presign` or `/multipart`. The fields also identify the upload's resume record,
+ * so their order must not change.
  * @param {FileSource} file
  * @param {UploadOptions} options
  * @param {string | undefined} defaultBucket
  */
-function describe(file, options, defaultBucket) {
+function requestFields(file, options, defaultBucket) {
   const { key, prefix, metadata, bucket = defaultBucket } = options;
-  const filename = options.filename ?? (key === undefined ? file.name : undefined);
+  const defaultFilename = key === undefined ? file.name : undefined;
+  const filename = options.filename ?? defaultFilename;
   if (key === undefined && !filename) throw new TypeError('a Blob has no name: pass key or filename');
 
-  // MediaRecorder writes a comma into `codecs`, which older services refuse.
-  const type = options.contentType ?? file.type;
-  const plainType = type.includes(',') ? type.split(';')[0] : type;
-  return { bucket, key, filename, prefix, content_length: file.size, content_type: plainType, metadata };
+  const contentType = dropParametersIfComma(options.contentType ?? file.type);
+  return { bucket, key, filename, prefix, content_length: file.size, content_type: contentType, metadata };
+}
+
+/**
+ * MediaRecorder writes a comma into the `codecs` parameter, which older versions of the service refuse.
+ * @param {string} contentType
+ */
+function dropParametersIfComma(contentType) {
+  if (!contentType.includes(',')) return contentType;
+  const [mediaType] = contentType.split(';');
+  return mediaType;
 }
