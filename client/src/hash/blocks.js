@@ -1,35 +1,43 @@
-// Web Crypto has no MD5, and is missing on phones and on pages served over plain HTTP. The hashes are
-// written out here because these files load in a browser as they are, with no way to find a package.
+// The block processing that MD5 and SHA-256 share. Web Crypto has no MD5, and it is missing altogether on
+// phones and on pages served over plain HTTP. The hashes are implemented here, and not taken from a package,
+// because a browser can load these files without a bundler and then has no way to find a package.
 
 /**
- * A hash that takes 64 bytes at a time and pads with the length, as MD5 and SHA-256 do.
- * @typedef {object} Algorithm
- * @property {number[]} initial
+ * A hash function that processes 64-byte blocks and pads the message with its length, as MD5 and SHA-256 do.
+ * @typedef {object} HashAlgorithm
+ * @property {number[]} initialState
  * @property {boolean} littleEndian
- * @property {(state: Int32Array, data: DataView, offset: number) => void} compress
+ * @property {(state: Int32Array, data: DataView, offset: number) => void} compress Mixes the block at `offset`
+ *   into `state`.
  */
 
-const BLOCK = 64;
-const CHUNK = 4096 * BLOCK;
-// An interpreter needs seconds for a part, and the screen must go on responding meanwhile.
-const LONGEST_TURN_MS = 50;
+const BLOCK_SIZE = 64;
+// The message is read this many bytes at a time.
+const CHUNK_SIZE = 4096 * BLOCK_SIZE;
+// A JavaScript interpreter needs seconds to hash a part. Hashing yields to the event loop this often, so that
+// the user interface stays responsive.
+const YIELD_INTERVAL_MS = 50;
 
 /**
- * @param {Algorithm} algorithm
+ * Hashes a message of `size` bytes, which it gets from `read` one chunk at a time.
+ * @param {HashAlgorithm} algorithm
  * @param {number} size
  * @param {(start: number, end: number) => Uint8Array | Promise<Uint8Array>} read
- * @returns {Promise<string>} In base64.
+ * @returns {Promise<string>} The digest in base64.
  */
-export async function digest({ initial, littleEndian, compress }, size, read) {
-  const state = Int32Array.from(initial);
-  let turn = Date.now();
-  for (let start = 0; start <= size; start += CHUNK) {
-    const bytes = await read(start, Math.min(start + CHUNK, size));
-    const data = bytes.length < CHUNK ? padded(bytes, size, littleEndian) : viewOf(bytes);
-    for (let offset = 0; offset < data.byteLength; offset += BLOCK) compress(state, data, offset);
-    if (Date.now() - turn > LONGEST_TURN_MS) {
+export async function digest({ initialState, littleEndian, compress }, size, read) {
+  const state = Int32Array.from(initialState);
+  let lastYieldAt = Date.now();
+  // The last chunk is the short one that gets the padding. It is empty if `size` is a multiple of the chunk size.
+  for (let start = 0; start <= size; start += CHUNK_SIZE) {
+    const end = Math.min(start + CHUNK_SIZE, size);
+    const bytes = await read(start, end);
+    const isLastChunk = bytes.length < CHUNK_SIZE;
+    const data = isLastChunk ? padLastChunk(bytes, size, littleEndian) : viewOf(bytes);
+    for (let offset = 0; offset < data.byteLength; offset += BLOCK_SIZE) compress(state, data, offset);
+    if (Date.now() - lastYieldAt > YIELD_INTERVAL_MS) {
       await new Promise((resolve) => setTimeout(resolve));
-      turn = Date.now();
+      lastYieldAt = Date.now();
     }
   }
   const result = new DataView(new ArrayBuffer(state.byteLength));
@@ -39,21 +47,30 @@ export async function digest({ initial, littleEndian, compress }, size, read) {
 
 /** @param {ArrayBuffer} buffer */
 export function base64(buffer) {
-  return btoa(String.fromCharCode(...new Uint8Array(buffer)));
+  const binaryString = String.fromCharCode(...new Uint8Array(buffer));
+  return btoa(binaryString);
 }
 
 /**
- * @param {Uint8Array} tail
- * @param {number} size Of the whole message.
+ * Appends the byte 0x80, then zeros, then the message's length in bits as a 64-bit number, so that the
+ * result fills whole blocks.
+ * @param {Uint8Array} chunk
+ * @param {number} messageSize The size of the whole message in bytes.
  * @param {boolean} littleEndian
  */
-function padded(tail, size, littleEndian) {
-  const bytes = new Uint8Array(Math.ceil((tail.length + 9) / BLOCK) * BLOCK);
-  bytes.set(tail);
-  bytes[tail.length] = 0x80;
+function padLastChunk(chunk, messageSize, littleEndian) {
+  const minPaddingSize = 1 + 8;
+  const blockCount = Math.ceil((chunk.length + minPaddingSize) / BLOCK_SIZE);
+  const bytes = new Uint8Array(blockCount * BLOCK_SIZE);
+  bytes.set(chunk);
+  bytes[chunk.length] = 0x80;
+
+  const bitCount = messageSize * 8;
+  const lowWord = bitCount % 2 ** 32;
+  const highWord = Math.floor(bitCount / 2 ** 32);
   const data = viewOf(bytes);
-  data.setUint32(bytes.length - (littleEndian ? 8 : 4), (size * 8) % 2 ** 32, littleEndian);
-  data.setUint32(bytes.length - (littleEndian ? 4 : 8), Math.floor(size / 2 ** 29), littleEndian);
+  data.setUint32(bytes.length - 8, littleEndian ? lowWord : highWord, littleEndian);
+  data.setUint32(bytes.length - 4, littleEndian ? highWord : lowWord, littleEndian);
   return data;
 }
 

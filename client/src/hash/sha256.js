@@ -1,42 +1,50 @@
-// FIPS 180-4.
+// SHA-256, as specified in FIPS 180-4. The variables are named after that standard's.
 import { base64, digest } from './blocks.js';
 
-/** @type {number[]} */
-const PRIMES = [];
-for (let number = 2; PRIMES.length < 64; number++) {
-  if (PRIMES.every((prime) => number % prime !== 0)) PRIMES.push(number);
-}
-/** @param {number} root */
-const fraction = (root) => Math.floor((root % 1) * 2 ** 32);
-const ROUNDS = Int32Array.from(PRIMES, (prime) => fraction(Math.cbrt(prime)));
-const words = new Int32Array(64);
+const PRIMES = firstPrimes(64);
+const ROUND_CONSTANTS = Int32Array.from(PRIMES, (prime) => fractionBits(Math.cbrt(prime)));
+const INITIAL_STATE = PRIMES.slice(0, 8).map((prime) => fractionBits(Math.sqrt(prime)));
 
-/** @type {import('./blocks.js').Algorithm} */
+// The message schedule. All hashes can share this buffer, because `compress` is synchronous and refills it.
+const schedule = new Int32Array(64);
+
+/** @type {import('./blocks.js').HashAlgorithm} */
 const SHA256 = {
-  initial: PRIMES.slice(0, 8).map((prime) => fraction(Math.sqrt(prime))),
+  initialState: INITIAL_STATE,
   littleEndian: false,
   compress(state, data, offset) {
-    for (let step = 0; step < 16; step++) words[step] = data.getInt32(offset + step * 4);
+    for (let step = 0; step < 16; step++) schedule[step] = data.getInt32(offset + step * 4);
     for (let step = 16; step < 64; step++) {
-      const x = words[step - 15], y = words[step - 2];
-      const early = ((x >>> 7) | (x << 25)) ^ ((x >>> 18) | (x << 14)) ^ (x >>> 3);
-      const late = ((y >>> 17) | (y << 15)) ^ ((y >>> 19) | (y << 13)) ^ (y >>> 10);
-      words[step] = words[step - 16] + early + words[step - 7] + late;
+      const x = schedule[step - 15];
+      const y = schedule[step - 2];
+      const sigma0 = ((x >>> 7) | (x << 25)) ^ ((x >>> 18) | (x << 14)) ^ (x >>> 3);
+      const sigma1 = ((y >>> 17) | (y << 15)) ^ ((y >>> 19) | (y << 13)) ^ (y >>> 10);
+      schedule[step] = schedule[step - 16] + sigma0 + schedule[step - 7] + sigma1;
     }
-    let a = state[0], b = state[1], c = state[2], d = state[3], e = state[4], f = state[5], g = state[6], h = state[7];
+
+    let a = state[0];
+    let b = state[1];
+    let c = state[2];
+    let d = state[3];
+    let e = state[4];
+    let f = state[5];
+    let g = state[6];
+    let h = state[7];
     for (let step = 0; step < 64; step++) {
-      const ofE = ((e >>> 6) | (e << 26)) ^ ((e >>> 11) | (e << 21)) ^ ((e >>> 25) | (e << 7));
-      const ofA = ((a >>> 2) | (a << 30)) ^ ((a >>> 13) | (a << 19)) ^ ((a >>> 22) | (a << 10));
-      const first = (h + ofE + ((e & f) ^ (~e & g)) + ROUNDS[step] + words[step]) | 0;
-      const second = (ofA + ((a & b) ^ (a & c) ^ (b & c))) | 0;
+      const bigSigma1 = ((e >>> 6) | (e << 26)) ^ ((e >>> 11) | (e << 21)) ^ ((e >>> 25) | (e << 7));
+      const bigSigma0 = ((a >>> 2) | (a << 30)) ^ ((a >>> 13) | (a << 19)) ^ ((a >>> 22) | (a << 10));
+      const choice = (e & f) ^ (~e & g);
+      const majority = (a & b) ^ (a & c) ^ (b & c);
+      const temp1 = (h + bigSigma1 + choice + ROUND_CONSTANTS[step] + schedule[step]) | 0;
+      const temp2 = (bigSigma0 + majority) | 0;
       h = g;
       g = f;
       f = e;
-      e = (d + first) | 0;
+      e = (d + temp1) | 0;
       d = c;
       c = b;
       b = a;
-      a = (first + second) | 0;
+      a = (temp1 + temp2) | 0;
     }
     state[0] += a;
     state[1] += b;
@@ -50,11 +58,33 @@ const SHA256 = {
 };
 
 /**
- * In base64; by Web Crypto where there is one.
+ * Returns the SHA-256 of `bytes` in base64. It uses Web Crypto where that is available.
  * @param {import('../file.js').Bytes} bytes
  */
 export async function sha256(bytes) {
   const subtle = globalThis.crypto?.subtle;
-  if (subtle) return base64(await subtle.digest('SHA-256', bytes));
+  if (subtle) {
+    const hash = await subtle.digest('SHA-256', bytes);
+    return base64(hash);
+  }
   return digest(SHA256, bytes.length, (start, end) => bytes.subarray(start, end));
+}
+
+/** @param {number} count */
+function firstPrimes(count) {
+  /** @type {number[]} */
+  const primes = [];
+  for (let candidate = 2; primes.length < count; candidate++) {
+    const isPrime = primes.every((prime) => candidate % prime !== 0);
+    if (isPrime) primes.push(candidate);
+  }
+  return primes;
+}
+
+/**
+ * Returns the first 32 bits of the fractional part of `value`.
+ * @param {number} value
+ */
+function fractionBits(value) {
+  return Math.floor((value % 1) * 2 ** 32);
 }
