@@ -1,10 +1,10 @@
-import { Batcher } from './batch.js';
 import { Authenticator } from './auth.js';
+import { Batcher } from './batch.js';
 import { TO_FILE_SOURCE, sourceFromBlob } from './file.js';
-import { ResumeRecords } from './resume.js';
 import { parseListing } from './listing.js';
 import { Pipeline } from './pipeline.js';
 import { confirm } from './result.js';
+import { ResumeRecords } from './resume.js';
 import { Service } from './service.js';
 import { Store } from './store.js';
 import { startUpload } from './upload.js';
@@ -24,10 +24,13 @@ export class Presignd {
     if (!Number.isInteger(concurrency) || concurrency < 1) {
       throw new TypeError('concurrency must be a whole number, 1 or more');
     }
-    if (!(Number.isInteger(retries) || retries === Infinity) || retries < 0) {
+    const isValidRetries = retries === Infinity || (Number.isInteger(retries) && retries >= 0);
+    if (!isValidRetries) {
       throw new TypeError('retries must be a whole number, 0 or more, or Infinity');
     }
-    const service = new Service(serviceUrl(url), { authenticator, retries, onRequest });
+
+    const serviceUrl = normalizeServiceUrl(url);
+    const service = new Service(serviceUrl, { authenticator, retries, onRequest });
     this.#batcher = new Batcher(service);
     this.#context = {
       service,
@@ -47,10 +50,12 @@ export class Presignd {
    * @returns {Upload}
    */
   upload(file, options = {}) {
-    return startUpload(this.#context, () => this[TO_FILE_SOURCE](file), options);
+    const openFile = () => this[TO_FILE_SOURCE](file);
+    return startUpload(this.#context, openFile, options);
   }
 
   /**
+   * Wraps the argument of `upload` in the interface through which the client reads files.
    * @protected
    * @param {Blob} file
    */
@@ -59,8 +64,8 @@ export class Presignd {
   }
 
   /**
-   * Finishes a staged upload that was sent by other means, such as a form. Safe to repeat.
-   * @param {string} upload From the answer to `presign`.
+   * Finishes a staged upload that was sent by other means, such as a form. It is safe to call more than once.
+   * @param {string} upload The upload handle in the result of `presign`.
    * @param {CallOptions} [options]
    */
   async confirm(upload, { signal } = {}) {
@@ -69,7 +74,7 @@ export class Presignd {
   }
 
   /**
-   * A link that reads `key`. The calls of one tick share one request to the service.
+   * Returns a presigned URL that reads `key`. All the calls made in one tick share one request to the service.
    * @param {string} key
    * @param {UrlOptions} [options]
    * @returns {Promise<string>}
@@ -77,35 +82,49 @@ export class Presignd {
   async url(key, { bucket = this.#context.bucket, expiresIn, downloadAs, disposition, contentType } = {}) {
     if (typeof key !== 'string') throw new TypeError('key must be a string');
     /** @type {PresignRequest} */
-    const request = { method: 'GET', bucket, key, expires_in: expiresIn, download_as: downloadAs, disposition };
-    return (await this.#batcher.add({ ...request, content_type: contentType })).url;
+    const request = {
+      method: 'GET',
+      bucket,
+      key,
+      expires_in: expiresIn,
+      download_as: downloadAs,
+      disposition,
+      content_type: contentType,
+    };
+    const presigned = await this.#batcher.add(request);
+    return presigned.url;
   }
 
   /**
-   * A lasting link to a key, or to all that is under a prefix. The rule needs `link_ttl`.
-   * @param {string | (LinkTarget & LinkOptions)} target A key, or all the options in one.
+   * Creates a lasting link to a key, or to everything under a prefix. The rule needs `link_ttl`.
+   * @param {string | (LinkTarget & LinkOptions)} target A key, or an object with a key or prefix and any options.
    * @param {LinkOptions} [options]
    * @returns {Promise<Link>}
    */
   async link(target, options) {
+    const targetOptions = typeof target === 'string' ? { key: target } : target;
     /** @type {LinkTarget & LinkOptions} */
-    const all = { ...options, ...(typeof target === 'string' ? { key: target } : target) };
-    const { key, prefix, bucket = this.#context.bucket, expiresIn, downloadAs, disposition, signal } = all;
-    if ((key === undefined) === (prefix === undefined)) throw new TypeError('link needs either a key or a prefix');
+    const allOptions = { ...options, ...targetOptions };
+    const { key, prefix, bucket = this.#context.bucket, expiresIn, downloadAs, disposition, signal } = allOptions;
+    const hasKey = key !== undefined;
+    const hasPrefix = prefix !== undefined;
+    if (hasKey === hasPrefix) throw new TypeError('link needs either a key or a prefix');
+
     const request = { bucket, key, prefix, expires_in: expiresIn, download_as: downloadAs, disposition };
-    const answer = await this.#context.service.post('/links', request, signal);
-    return { url: answer.url, expiresAt: answer.expires_at };
+    const response = await this.#context.service.post('/links', request, signal);
+    return { url: response.url, expiresAt: response.expires_at };
   }
 
   /**
-   * One page of the objects under `prefix`, in the order of their keys.
+   * Returns one page of the objects under `prefix`, in the order of their keys.
    * @param {string} prefix
    * @param {ListOptions} [options]
    */
   async list(prefix, { bucket, delimiter, cursor, signal } = {}) {
     if (typeof prefix !== 'string') throw new TypeError('prefix must be a string');
-    const sign = () => this.presign({ method: 'LIST', bucket, prefix, delimiter, continuation_token: cursor }, { signal });
-    return parseListing(await this.#context.store.sendWithoutBody(sign, signal));
+    const presign = () => this.presign({ method: 'LIST', bucket, prefix, delimiter, continuation_token: cursor }, { signal });
+    const xml = await this.#context.store.sendWithoutBody(presign, signal);
+    return parseListing(xml);
   }
 
   /**
@@ -115,30 +134,34 @@ export class Presignd {
    */
   async delete(key, { bucket, versionId, signal } = {}) {
     if (typeof key !== 'string') throw new TypeError('key must be a string');
-    const sign = () => this.presign({ method: 'DELETE', bucket, key, version_id: versionId }, { signal });
-    await this.#context.store.sendWithoutBody(sign, signal);
+    const presign = () => this.presign({ method: 'DELETE', bucket, key, version_id: versionId }, { signal });
+    await this.#context.store.sendWithoutBody(presign, signal);
   }
 
   /**
-   * Signs any other request, such as a HEAD or a form upload.
+   * Presigns any other request, such as a HEAD or a form upload.
    * @template {PresignRequest} R
    * @param {R} request
    * @param {CallOptions} [options]
    * @returns {Promise<R['method'] extends 'POST' | 'post' ? FormGrant : Grant>}
    */
   async presign(request, { signal } = {}) {
-    const { service, bucket } = this.#context;
-    return service.post('/presign', { ...request, bucket: request.bucket ?? bucket }, signal);
+    const bucket = request.bucket ?? this.#context.bucket;
+    return this.#context.service.post('/presign', { ...request, bucket }, signal);
   }
 }
 
-/** @param {string | URL} url */
-function serviceUrl(url) {
+/**
+ * Makes the `url` option absolute, and removes any query, fragment and trailing slashes.
+ * @param {string | URL} url
+ */
+function normalizeServiceUrl(url) {
   try {
-    const parsed = new URL(String(url), globalThis.location?.href);
-    if (url && ['http:', 'https:'].includes(parsed.protocol)) return parsed.origin + parsed.pathname.replace(/\/+$/, '');
+    const { protocol, origin, pathname } = new URL(String(url), globalThis.location?.href);
+    const isHttp = protocol === 'http:' || protocol === 'https:';
+    if (url && isHttp) return origin + pathname.replace(/\/+$/, '');
   } catch {
-    // Refused below, by the option's name.
+    // The error below is more helpful than the parser's, because it names the option.
   }
   throw new TypeError('url must be the http or https address of presignd');
 }

@@ -1,4 +1,4 @@
-// The entry point for React Native and Expo, whose files are addresses and whose Blobs cannot hold bytes.
+// The entry point for React Native and Expo, where a file is a URI and a Blob cannot be made from bytes.
 import { Presignd as Client } from './client.js';
 import { TO_FILE_SOURCE, fileUnreadableError } from './file.js';
 
@@ -8,7 +8,7 @@ export { PresigndError } from './error.js';
 /** @import { ClientOptions, Upload, UploadOptions } from './types.js' */
 
 /**
- * What a picker gives. Pickers differ in how they name these fields.
+ * A file as a document or image picker returns it. Pickers differ in how they name these fields.
  * @typedef {object} PickedFile
  * @property {string} uri
  * @property {string | null | undefined} [name]
@@ -34,16 +34,17 @@ export { PresigndError } from './error.js';
 
 /** @typedef {(uri: string) => SeekableFile | Promise<SeekableFile>} OpenFile */
 
-/** The client, for files on a phone. */
+/** A client that can upload files on a phone. */
 export class Presignd extends Client {
   #openFile;
 
   /**
-   * Without `openFile`, React Native loads a picked file whole, outside JavaScript's heap.
+   * Without `openFile`, React Native loads the whole of a picked file into memory, outside JavaScript's heap.
    * @param {ClientOptions & { openFile?: OpenFile | undefined }} options
    */
   constructor(options) {
-    // Each part crosses to the native side in base64, and so is in memory several times.
+    // The default concurrency is lower here. Each part is passed to native code as base64, so it is in memory
+    // several times over.
     super({ ...options, concurrency: options.concurrency ?? 2 });
     this.#openFile = options.openFile;
   }
@@ -65,35 +66,55 @@ export class Presignd extends Client {
    * @returns {Promise<FileSource>}
    */
   async [TO_FILE_SOURCE](file) {
-    if (file instanceof Blob) return { ...inBlob(file), name: /** @type {File} */ (file).name, toBody };
+    if (file instanceof Blob) {
+      const { name } = /** @type {File} */ (file);
+      return { ...contentFromBlob(file), name, toBody };
+    }
     if (typeof file?.uri !== 'string') throw new TypeError('upload needs a Blob, or a file with a uri');
-    const content = await this.#load(file).catch(() => undefined);
+
+    const content = await this.#loadContent(file).catch(() => undefined);
     if (!content) throw fileUnreadableError();
-    // Expo's image picker has a `type` too, but it is "image" or "video".
-    const type = [file.mimeType, file.type].find((given) => given?.includes('/')) ?? content.type;
-    return { ...content, type, name: file.name ?? file.fileName ?? nameIn(file.uri), toBody };
+    const type = mimeTypeFromPicker(file) ?? content.type;
+    const name = file.name ?? file.fileName ?? filenameFromUri(file.uri);
+    return { ...content, type, name, toBody };
   }
 
   /** @param {PickedFile | (PickedFile & SeekableFile)} file */
-  async #load(file) {
+  async #loadContent(file) {
     const { uri } = file;
-    if ('open' in file) return onDisk(file, uri);
-    return this.#openFile ? onDisk(await this.#openFile(uri), uri) : inBlob(await loadBlob(uri));
+    if ('open' in file) return contentFromSeekableFile(file, uri);
+    if (this.#openFile) {
+      const seekableFile = await this.#openFile(uri);
+      return contentFromSeekableFile(seekableFile, uri);
+    }
+    const blob = await loadBlob(uri);
+    return contentFromBlob(blob);
   }
 }
 
-/** @typedef {Omit<FileSource, 'name' | 'toBody'>} Content */
+/**
+ * The part of a `FileSource` that depends on where the file's bytes are.
+ * @typedef {Omit<FileSource, 'name' | 'toBody'>} Content
+ */
 
 /**
- * Android sends no body without a type.
+ * Makes a request body. It needs a fallback type because Android sends no body without a Content-Type.
  * @param {unknown} data
  */
 function toBody(data) {
   return { data, fallbackType: 'application/octet-stream' };
 }
 
+/**
+ * Only a value with a slash counts, because Expo's image picker sets `type` to "image" or "video".
+ * @param {PickedFile} file
+ */
+function mimeTypeFromPicker({ mimeType, type }) {
+  return [mimeType, type].find((candidate) => candidate?.includes('/'));
+}
+
 /** @param {string} uri */
-function nameIn(uri) {
+function filenameFromUri(uri) {
   const name = uri.slice(uri.lastIndexOf('/') + 1);
   try {
     return decodeURIComponent(name);
@@ -107,14 +128,14 @@ function nameIn(uri) {
  * @param {string} uri
  * @returns {Content}
  */
-function onDisk(file, uri) {
+function contentFromSeekableFile(file, uri) {
   if (file.size === null) throw fileUnreadableError();
   return {
     size: file.size,
     type: file.type ?? '',
     wholeBody: () => toBody({ uri }),
     async read(start, end) {
-      // The default mode also writes, which a picked file does not allow.
+      // The default mode also opens the file for writing, which a picked file does not allow.
       const handle = await file.open('r');
       try {
         handle.offset = start;
@@ -130,23 +151,36 @@ function onDisk(file, uri) {
  * @param {Blob} blob
  * @returns {Content}
  */
-function inBlob(blob) {
+function contentFromBlob(blob) {
   return {
     size: blob.size,
     type: blob.type,
     wholeBody: () => toBody(blob.slice()),
-    read: (start, end) =>
-      new Promise((resolve, reject) => {
-        const reader = new FileReader();
-        reader.onload = () => resolve(new Uint8Array(/** @type {ArrayBuffer} */ (reader.result)));
-        reader.onerror = () => reject(reader.error);
-        reader.readAsArrayBuffer(blob.slice(start, end));
-      }),
+    read: (start, end) => readBlobRange(blob, start, end),
   };
 }
 
 /**
- * By XMLHttpRequest, since Expo replaces `fetch` with one that reads into JavaScript's heap.
+ * @param {Blob} blob
+ * @param {number} start
+ * @param {number} end
+ * @returns {Promise<Bytes>}
+ */
+function readBlobRange(blob, start, end) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => {
+      const buffer = /** @type {ArrayBuffer} */ (reader.result);
+      resolve(new Uint8Array(buffer));
+    };
+    reader.onerror = () => reject(reader.error);
+    reader.readAsArrayBuffer(blob.slice(start, end));
+  });
+}
+
+/**
+ * Loads a file as a Blob. This uses XMLHttpRequest, because Expo replaces `fetch` with a version that reads
+ * the file into JavaScript's heap.
  * @param {string} uri
  * @returns {Promise<Blob>}
  */
@@ -155,7 +189,10 @@ function loadBlob(uri) {
     const xhr = new XMLHttpRequest();
     xhr.open('GET', uri);
     xhr.responseType = 'blob';
-    xhr.onload = () => (xhr.status < 300 ? resolve(xhr.response) : reject(fileUnreadableError()));
+    xhr.onload = () => {
+      if (xhr.status < 300) resolve(xhr.response);
+      else reject(fileUnreadableError());
+    };
     xhr.onerror = () => reject(fileUnreadableError());
     xhr.send();
   });
