@@ -1,54 +1,58 @@
-// The shapes of the public API. This file holds no code.
+// The types of the public API. This file holds no code.
 
 /**
  * @typedef {object} ClientOptions
- * @property {string | URL} url Where presignd listens. In a page it may be relative.
- * @property {((context: { refresh: boolean }) => string | Promise<string>) | undefined} [getToken] Called before
- *   every request to the service. `refresh` is true when the last token was refused.
+ * @property {string | URL} url The address of presignd. In a page it may be relative.
+ * @property {((context: { refresh: boolean }) => string | Promise<string>) | undefined} [getToken] Returns the
+ *   token. It is called before every request to the service. `refresh` is true when the last token was refused.
  * @property {boolean | undefined} [cookie] Sends cookies to the service, which makes `getToken` optional.
- * @property {(() => unknown) | undefined} [refresh] With `cookie`: renews it after a 401. It is awaited.
- * @property {string | undefined} [bucket] For calls that name none.
+ * @property {(() => unknown) | undefined} [refresh] Renews the cookie after a 401, and is awaited. It needs `cookie`.
+ * @property {string | undefined} [bucket] The bucket to use when a call does not name one.
  * @property {boolean | undefined} [checksum] Sends a Content-MD5 with each PUT and part.
- * @property {number | undefined} [concurrency] Files and parts in flight at once, over all uploads. Default 4.
- * @property {number | undefined} [retries] Further tries of a request that may yet succeed. Default 6.
- * @property {ResumeStorage | null | undefined} [storage] Where unfinished uploads are remembered. Default
- *   `localStorage`; memory where there is none, or with `null`.
- * @property {((event: RequestEvent) => void) | undefined} [onRequest] Told of each request once it has ended.
+ * @property {number | undefined} [concurrency] How many files and parts are sent at once, across all uploads.
+ *   The default is 4, or 2 in React Native.
+ * @property {number | undefined} [retries] How many times a request is retried after a transient failure. The
+ *   default is 6.
+ * @property {ResumeStorage | null | undefined} [storage] Where the records of unfinished uploads are kept. The
+ *   default is `localStorage`, or `sessionStorage` on a page served over plain HTTP. They are kept in memory
+ *   if that is unavailable, or if this option is `null`.
+ * @property {((event: RequestEvent) => void) | undefined} [onRequest] Is called after each request has ended.
  */
 
 /**
- * Each method may return a promise.
+ * Storage for the records of unfinished uploads. Each method may return a promise.
  * @typedef {object} ResumeStorage
  * @property {(name: string) => string | null | undefined | Promise<string | null | undefined>} getItem
  * @property {(name: string, value: string) => unknown} setItem
  * @property {(name: string) => unknown} removeItem
- * @property {(() => readonly string[] | Promise<readonly string[]>) | undefined} [getAllKeys] Lets expired records be found.
+ * @property {(() => readonly string[] | Promise<readonly string[]>) | undefined} [getAllKeys] Lists the names of
+ *   all items, so that the client can find and remove expired records.
  */
 
 /**
  * @typedef {object} RequestEvent
  * @property {'service' | 'store'} target
  * @property {string} method
- * @property {string} url For the store this is a signed URL: keep it out of logs.
- * @property {number} status 0 when no answer came.
+ * @property {string} url For the store this is a presigned URL, so keep it out of logs.
+ * @property {number} status The HTTP status, or 0 if there was no response.
  */
 
 /**
  * @typedef {object} UploadOptions
  * @property {string | undefined} [key] The object's key. Without it the service picks one from `filename`.
- * @property {string | undefined} [filename] Default: the file's own name.
- * @property {string | undefined} [prefix] Chooses among several allowed prefixes, with `filename`.
+ * @property {string | undefined} [filename] The default is the file's own name.
+ * @property {string | undefined} [prefix] Chooses among several allowed prefixes. It is used with `filename`.
  * @property {string | undefined} [bucket]
- * @property {string | undefined} [contentType] Default: the file's own type.
+ * @property {string | undefined} [contentType] The default is the file's own type.
  * @property {Record<string, string> | undefined} [metadata]
- * @property {boolean | undefined} [checksum] Default: the client's.
+ * @property {boolean | undefined} [checksum] The default is the client's `checksum` option.
  * @property {((progress: Progress) => void) | undefined} [onProgress]
  * @property {AbortSignal | undefined} [signal] Cancels the upload and discards the parts sent so far.
  */
 
 /**
  * @typedef {object} Progress
- * @property {number} loaded Bytes sent. It falls back when a request has to be repeated.
+ * @property {number} loaded The number of bytes sent. It decreases when a request has to be repeated.
  * @property {number} total
  */
 
@@ -57,10 +61,11 @@
  * @property {string} bucket
  * @property {string} key
  * @property {number} size
- * @property {string} [etag] Of a staged upload.
- * @property {string} [contentType] Of a staged upload.
- * @property {string} [detectedType] Of a staged upload: the type that its first bytes are of, if they tell.
- * @property {string} [receipt] Of a staged upload, for your backend to verify.
+ * @property {string} [etag] Only a staged upload has this.
+ * @property {string} [contentType] Only a staged upload has this.
+ * @property {string} [detectedType] The type detected from the file's first bytes. Only a staged upload has this,
+ *   and only if the type was recognized.
+ * @property {string} [receipt] A receipt for your backend to verify. Only a staged upload has this.
  */
 
 /** @typedef {Promise<UploadResult> & { pause(): void, resume(): void }} Upload */
@@ -70,10 +75,10 @@
 /**
  * @typedef {object} UrlOptions
  * @property {string | undefined} [bucket]
- * @property {number | undefined} [expiresIn] Seconds.
+ * @property {number | undefined} [expiresIn] The lifetime in seconds.
  * @property {string | undefined} [downloadAs] The name that the file is saved under.
  * @property {'attachment' | 'inline' | undefined} [disposition]
- * @property {string | undefined} [contentType] The type that the store answers with.
+ * @property {string | undefined} [contentType] The Content-Type that the store responds with.
  */
 
 /** @typedef {{ key: string, prefix?: undefined } | { prefix: string, key?: undefined }} LinkTarget */
@@ -82,15 +87,15 @@
 
 /**
  * @typedef {object} Link
- * @property {string} url Anyone who has it can read.
- * @property {string} expiresAt In RFC 3339.
+ * @property {string} url Anyone who has this URL can read what it links to.
+ * @property {string} expiresAt The expiry time, in RFC 3339 format.
  */
 
 /**
  * @typedef {object} ListOptions
  * @property {string | undefined} [bucket]
- * @property {string | undefined} [delimiter] Groups deeper keys into `prefixes`; usually `/`.
- * @property {string | undefined} [cursor] From the page before.
+ * @property {string | undefined} [delimiter] Groups deeper keys into `prefixes`. It is usually `/`.
+ * @property {string | undefined} [cursor] The `cursor` of the previous page.
  * @property {AbortSignal | undefined} [signal]
  */
 
@@ -98,7 +103,7 @@
  * @typedef {object} Listing
  * @property {StoredObject[]} objects
  * @property {string[]} prefixes
- * @property {string | undefined} cursor Asks for the next page; nothing on the last one.
+ * @property {string | undefined} cursor Pass this to `list` to get the next page. It is undefined on the last page.
  */
 
 /** @typedef {{ key: string, size: number, lastModified: string, etag: string }} StoredObject */
@@ -123,7 +128,8 @@
 /** @typedef {'GET' | 'HEAD' | 'PUT' | 'POST' | 'DELETE' | 'LIST' | 'CREATE_BUCKET'} Method */
 
 /**
- * The answer of `POST /presign`.
+ * A presigned request, as `POST /presign` returns it. Despite its name, this is not an entry in a token's
+ * grants claim.
  * @typedef {object} Grant
  * @property {string} method
  * @property {string} url
@@ -132,14 +138,18 @@
  * @property {string} [key]
  * @property {number} expires_in
  * @property {string} expires_at
- * @property {Record<string, string>} [fields] For a form upload.
- * @property {string} [upload] Under a rule with `staging`: the handle to confirm.
- * @property {string} [body] For CREATE_BUCKET.
+ * @property {Record<string, string>} [fields] The form fields to send with a form upload.
+ * @property {string} [upload] The upload handle to pass to `confirm`. Only a rule with `staging` gives one.
+ * @property {string} [body] The body to send with a CREATE_BUCKET request.
  */
 
-/** @typedef {Grant & { key: string, fields: Record<string, string> }} FormGrant */
+/**
+ * A presigned form upload.
+ * @typedef {Grant & { key: string, fields: Record<string, string> }} FormGrant
+ */
 
 /**
+ * The `code` of a `PresigndError`.
  * The last member stands for the codes of later releases, so that no `switch` counts as exhaustive.
  * To compare with one of those, widen the code to `string`.
  * @typedef {'invalid_request' | 'invalid_key' | 'batch_too_large'
