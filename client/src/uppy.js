@@ -2,7 +2,7 @@ import { BasePlugin } from '@uppy/core';
 
 /** @import { Meta, PluginOpts, Uppy, UppyFile } from '@uppy/core' */
 /** @import { Presignd } from './client.js' */
-/** @import { Upload, UploadOptions, UploadResult } from './types.js' */
+/** @import { Progress, Upload, UploadOptions, UploadResult } from './types.js' */
 
 /**
  * @template {Meta} M
@@ -18,8 +18,11 @@ import { BasePlugin } from '@uppy/core';
  * @extends {BasePlugin<PresigndUploaderOptions<M>, M, any>}
  */
 export class PresigndUploader extends BasePlugin {
-  /** @type {Map<string, { upload: Upload, cancel: AbortController, ended: Promise<void> }>} */
-  #active = new Map();
+  /**
+   * The uploads that have not ended yet, by Uppy's file ID.
+   * @type {Map<string, { upload: Upload, cancel: AbortController, ended: Promise<void> }>}
+   */
+  #activeUploads = new Map();
 
   /**
    * @param {Uppy<M, any>} uppy
@@ -36,25 +39,27 @@ export class PresigndUploader extends BasePlugin {
   install() {
     this.#setResumable(true);
     this.uppy.addUploader(this.#uploadAll);
-    this.uppy.on('state-update', this.#follow);
+    this.uppy.on('state-update', this.#syncWithUppyState);
   }
 
   /** @override */
   uninstall() {
-    this.uppy.off('state-update', this.#follow);
+    this.uppy.off('state-update', this.#syncWithUppyState);
     this.uppy.removeUploader(this.#uploadAll);
     this.#setResumable(false);
-    for (const { cancel } of this.#active.values()) cancel.abort();
+    for (const { cancel } of this.#activeUploads.values()) cancel.abort();
   }
 
   /** @param {boolean} resumableUploads */
   #setResumable(resumableUploads) {
-    this.uppy.setState({ capabilities: { ...this.uppy.getState().capabilities, resumableUploads } });
+    const { capabilities } = this.uppy.getState();
+    this.uppy.setState({ capabilities: { ...capabilities, resumableUploads } });
   }
 
-  // Uppy has many ways to pause or drop a file, and each of them shows in its state.
-  #follow = () => {
-    for (const [id, { upload, cancel }] of this.#active) {
+  // Uppy has many ways to pause or remove a file. All of them show in its state, so the plugin watches
+  // that instead of separate events.
+  #syncWithUppyState = () => {
+    for (const [id, { upload, cancel }] of this.#activeUploads) {
       const file = this.uppy.getFile(id);
       if (!file) cancel.abort();
       else if (file.isPaused) upload.pause();
@@ -64,11 +69,16 @@ export class PresigndUploader extends BasePlugin {
 
   /** @param {string[]} ids */
   #uploadAll = async (ids) => {
-    // A file that was removed and added again keeps its id, so its last upload must end first.
-    await Promise.all(ids.map((id) => this.#active.get(id)?.ended));
-    const files = this.uppy.getFilesByIds(ids).filter((file) => file && !file.error && !file.progress.uploadComplete);
+    // A file that was removed and added again keeps its ID, so its previous upload must end first.
+    const previousUploads = ids.map((id) => this.#activeUploads.get(id)?.ended);
+    await Promise.all(previousUploads);
+
+    const files = this.uppy.getFilesByIds(ids).filter(needsUpload);
     this.uppy.emit('upload-start', files);
-    await Promise.all(files.map((file) => this.#uploadOne(file).catch((error) => this.#fail(file.id, error))));
+    const uploads = files.map((file) => {
+      return this.#uploadOne(file).catch((error) => this.#emitError(file.id, error));
+    });
+    await Promise.all(uploads);
   };
 
   /** @param {UppyFile<M, any>} file */
@@ -82,33 +92,54 @@ export class PresigndUploader extends BasePlugin {
       contentType: file.type,
       ...options,
       signal: cancel.signal,
-      onProgress: ({ loaded, total }) => {
-        const current = this.uppy.getFile(id);
-        const uploadStarted = current?.progress.uploadStarted;
-        if (!uploadStarted) return;
-        this.uppy.emit('upload-progress', current, { uploadStarted, bytesUploaded: loaded, bytesTotal: total });
-      },
+      onProgress: (progress) => this.#emitProgress(id, progress),
     });
-    const ended = upload
-      .finally(() => this.#active.delete(id))
-      .then(
-        (body) => {
-          if (!cancel.signal.aborted) this.uppy.emit('upload-success', this.uppy.getFile(id), { status: 200, body });
-        },
-        (error) => {
-          if (!cancel.signal.aborted) this.#fail(id, error);
-        },
-      );
-    this.#active.set(id, { upload, cancel, ended });
-    this.#follow();
+    const ended = this.#emitOutcome(id, upload, cancel.signal);
+    this.#activeUploads.set(id, { upload, cancel, ended });
+    // The file may have been paused or removed already.
+    this.#syncWithUppyState();
     await ended;
+  }
+
+  /**
+   * Waits for an upload to end, and tells Uppy how it ended unless it was cancelled.
+   * @param {string} id
+   * @param {Upload} upload
+   * @param {AbortSignal} cancelSignal
+   */
+  async #emitOutcome(id, upload, cancelSignal) {
+    let body;
+    try {
+      body = await upload.finally(() => this.#activeUploads.delete(id));
+    } catch (error) {
+      if (!cancelSignal.aborted) this.#emitError(id, /** @type {Error} */ (error));
+      return;
+    }
+    if (!cancelSignal.aborted) this.uppy.emit('upload-success', this.uppy.getFile(id), { status: 200, body });
+  }
+
+  /**
+   * @param {string} id
+   * @param {Progress} progress
+   */
+  #emitProgress(id, { loaded, total }) {
+    const file = this.uppy.getFile(id);
+    const uploadStarted = file?.progress.uploadStarted;
+    if (!uploadStarted) return;
+    this.uppy.emit('upload-progress', file, { uploadStarted, bytesUploaded: loaded, bytesTotal: total });
   }
 
   /**
    * @param {string} id
    * @param {Error} error
    */
-  #fail(id, error) {
+  #emitError(id, error) {
     this.uppy.emit('upload-error', this.uppy.getFile(id), error);
   }
+}
+
+/** @param {UppyFile<any, any> | undefined} file It is undefined if the file has been removed. */
+function needsUpload(file) {
+  if (!file) return false;
+  return !file.error && !file.progress.uploadComplete;
 }
