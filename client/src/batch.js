@@ -50,9 +50,7 @@ export class Batcher {
       } catch (error) {
         const isTooLarge = hasErrorCode(error, 'batch_too_large', 'body_too_large');
         if (isTooLarge && batch.length > 1) {
-          // The rate limit's burst also limits the size of a batch, and only the service knows that
-          // number. So the client halves its batches until they are accepted.
-          this.#maxBatchSize = Math.ceil(batch.length / 2);
+          this.#maxBatchSize = smallerBatchSize(batch.length, error);
           unsent.unshift(...batch);
         } else {
           rejectAll(batch, error);
@@ -73,6 +71,17 @@ export class Batcher {
       }
     });
   }
+}
+
+/**
+ * The rate limit's burst and a CDN's RSA key also limit the size of a batch, and only the service knows
+ * those numbers. If its refusal names one, that is used. Otherwise batches are halved until they are accepted.
+ * @param {number} refusedSize
+ * @param {any} error
+ */
+function smallerBatchSize(refusedSize, error) {
+  const statedLimit = Number(/at most (\d+) URLs/.exec(error.detail)?.[1]);
+  return statedLimit >= 1 && statedLimit < refusedSize ? statedLimit : Math.ceil(refusedSize / 2);
 }
 
 /**

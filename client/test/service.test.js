@@ -113,6 +113,15 @@ test('batches shrink to what the service takes', async (t) => {
   assert.deepEqual(rig.calls.map((call) => call.json.requests.length), [1000, 500, 500, 200]);
 });
 
+test('batches take the size that a refusal states', async (t) => {
+  const rig = new Rig(t);
+  const refusal = { status: 400, code: 'batch_too_large', detail: 'one batch may hold at most 100 URLs for a CDN with an RSA key' };
+  rig.fail('/presign/batch', ({ json, proceed }) => (json.requests.length > 100 ? Response.json(refusal, { status: 400 }) : proceed()), Infinity);
+  const client = rig.client();
+  await Promise.all(Array.from({ length: 250 }, (_, index) => client.url(`k${index}`)));
+  assert.deepEqual(rig.calls.map((call) => call.json.requests.length), [250, 100, 100, 50]);
+});
+
 test('a link can name the type that the store answers with', async (t) => {
   const rig = new Rig(t);
   await rig.client().url('a', { contentType: 'application/pdf' });
