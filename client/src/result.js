@@ -21,8 +21,19 @@ export async function confirm(service, upload, signal) {
 export function resultFromCompletion(response) {
   const wasStaged = response.receipt || response.content_type;
   if (wasStaged) return stagedUploadResult(response);
-  const { bucket, key, size } = response;
-  return { bucket, key, size };
+  return plainUploadResult(response, response.size);
+}
+
+/**
+ * What every upload reports, whether it was staged or not.
+ * @param {any} response A response that starts or finishes the upload.
+ * @param {number} size
+ */
+export function plainUploadResult(response, size) {
+  /** @type {UploadResult} */
+  const result = { bucket: response.bucket, key: response.key, size };
+  if (response.public_url) result.publicUrl = response.public_url;
+  return result;
 }
 
 /**
@@ -30,9 +41,7 @@ export function resultFromCompletion(response) {
  * @returns {UploadResult}
  */
 function stagedUploadResult(response) {
-  const { bucket, key, size } = response;
-  /** @type {UploadResult} */
-  const result = { bucket, key, size };
+  const result = plainUploadResult(response, response.size);
   if (response.etag) result.etag = response.etag;
   if (response.content_type) result.contentType = response.content_type;
   if (response.detected_type) result.detectedType = response.detected_type;

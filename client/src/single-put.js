@@ -2,7 +2,7 @@ import { throwIfAborted } from './abort.js';
 import { PresigndError } from './error.js';
 import { readRange } from './file.js';
 import { md5 } from './hash/md5.js';
-import { confirm } from './result.js';
+import { confirm, plainUploadResult } from './result.js';
 
 /** @import { UrlAge } from './pipeline.js' */
 /** @import { Grant as PresignResponse } from './types.js' */
@@ -52,10 +52,10 @@ export class SinglePutTransfer {
   /** @param {AbortSignal} signal */
   async run(signal) {
     if (!this.#successfulPut) this.#successfulPut = await this.#putFile(signal);
-    const { bucket, key, upload } = this.#successfulPut;
+    const { upload } = this.#successfulPut;
     // Only a staged upload has an upload handle.
     if (upload) return confirm(this.#context.service, upload, signal);
-    return { bucket, key: /** @type {string} */ (key), size: this.#job.file.size };
+    return plainUploadResult(this.#successfulPut, this.#job.file.size);
   }
 
   async close() {}

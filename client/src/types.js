@@ -61,6 +61,7 @@
  * @property {string} bucket
  * @property {string} key
  * @property {number} size
+ * @property {string} [publicUrl] The file's permanent address, if its rule has `public = true`.
  * @property {string} [etag] Only a staged upload has this.
  * @property {string} [contentType] Only a staged upload has this.
  * @property {string} [detectedType] The type detected from the file's first bytes. Only a staged upload has this,
@@ -140,6 +141,7 @@
  * @property {string} expires_at
  * @property {Record<string, string>} [fields] The form fields to send with a form upload.
  * @property {string} [upload] The upload handle to pass to `confirm`. Only a rule with `staging` gives one.
+ * @property {string} [public_url] The file's permanent address. Only an upload under a public rule has one.
  * @property {string} [body] The body to send with a CREATE_BUCKET request.
  */
 

@@ -79,3 +79,12 @@ test('bytes of the wrong type fail the upload and leave nothing to resume', asyn
   }
   assert.deepEqual(Object.keys(rig.storage), []);
 });
+
+test('the result has the public URL of whichever response ends the upload', async (t) => {
+  const withPublicUrl = async ({ proceed }) => Response.json({ ...(await (await proceed()).json()), public_url: 'https://cdn.test/k' });
+  for (const [path, staging, bytes] of [['/presign', false, 'abc'], ['/confirm', true, 'abc'], ['/multipart/complete', false, largeBytes()]]) {
+    const rig = Object.assign(new Rig(t), { staging });
+    rig.fail(path, withPublicUrl);
+    assert.equal((await rig.client().upload(fileOf(bytes), { key: 'k' })).publicUrl, 'https://cdn.test/k', path);
+  }
+});
