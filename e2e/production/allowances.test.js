@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import net from "node:net";
+import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { OWN_FILES, assertProblem, mintToken, section, until } from "../support/index.js";
@@ -79,12 +80,16 @@ test("a batch whose caller hangs up is refunded on every replica, and recorded",
   const { sub, token, put } = await withoutOutage([service], async () => {
     const caller = await newCaller();
     await service.as(caller.token).presign(caller.put(0));
-    // Four round trips of this length outlast the second that a client gets after closing its side.
-    proxy.onRequest = (bytes) => (bytes.includes("EVALSHA") ? sleep(350) : undefined);
-    const body = JSON.stringify(caller.batch);
-    const head = `POST /presign/batch HTTP/1.1\r\nhost: a\r\nauthorization: Bearer ${caller.token}\r\n`;
-    const socket = net.connect(service.port, "127.0.0.1");
-    socket.end(`${head}content-length: ${body.length}\r\n\r\n${body}`, () => socket.destroy());
+    // The caller gives up during the second of four round trips.
+    const hangUp = new AbortController();
+    let scripts = 0;
+    proxy.onRequest = async (bytes) => {
+      if (!bytes.includes("EVALSHA") || ++scripts > 3) return;
+      if (scripts === 2) hangUp.abort();
+      await sleep(50);
+    };
+    const request = { method: "POST", headers: { authorization: `Bearer ${caller.token}` }, body: JSON.stringify(caller.batch) };
+    await assert.rejects(fetch(`${service.url}/presign/batch`, { ...request, signal: hangUp.signal }), { name: "AbortError" });
     await until("the batch to be recorded", () => service.audit().filter((line) => line.subject === caller.sub)[1]);
     proxy.onRequest = () => {};
     return caller;
@@ -92,4 +97,14 @@ test("a batch whose caller hangs up is refunded on every replica, and recorded",
   const outcomes = service.audit().filter((line) => line.subject === sub);
   assert.deepEqual(outcomes.map((line) => line.outcome), ["allow", "cancelled"]);
   await until("the refund", async () => (await other.as(token).post("/presign", put(1000))).status === 200);
+});
+
+test("a client that closes its side with its request is answered, though Redis is slow", async (t) => {
+  const { proxy, service } = await start(t);
+  const { token, put } = await newCaller();
+  proxy.onRequest = () => sleep(30);
+  const body = JSON.stringify(put(1));
+  const socket = net.connect({ port: service.port, host: "127.0.0.1", allowHalfOpen: true });
+  socket.end(`POST /presign HTTP/1.1\r\nhost: a\r\nauthorization: Bearer ${token}\r\ncontent-length: ${body.length}\r\n\r\n${body}`);
+  assert.match(await text(socket), /^HTTP\/1.1 200/);
 });

@@ -45,6 +45,8 @@ pub struct Deadlines {
     phase_started: Instant,
     /// This is set while we have bytes to send that the client is not reading.
     write_blocked_since: Option<Instant>,
+    /// Whether dropping the request that is being handled undoes it.
+    pub is_cancellable: bool,
 }
 
 impl Deadlines {
@@ -54,6 +56,7 @@ impl Deadlines {
             phase: Phase::Idle,
             phase_started: Instant::now(),
             write_blocked_since: None,
+            is_cancellable: false,
         }
     }
 
@@ -64,6 +67,11 @@ impl Deadlines {
     pub fn enter(&mut self, phase: Phase) {
         self.phase = phase;
         self.phase_started = Instant::now();
+    }
+
+    pub fn begin_handling(&mut self, is_cancellable: bool) {
+        self.is_cancellable = is_cancellable;
+        self.enter(Phase::Handling);
     }
 
     /// Notes a read from the socket. On an idle connection, that begins a request.

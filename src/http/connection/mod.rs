@@ -1,6 +1,7 @@
 //! Serves one client connection with hyper, until it ends or misses a deadline.
 
 mod deadlines;
+mod hangup;
 mod socket;
 
 use std::io;
@@ -62,8 +63,10 @@ async fn serve_requests(
     shutdown: &mut watch::Receiver<()>,
 ) -> Result<(), MissedDeadline> {
     let deadlines = Mutex::new(Deadlines::new(limits));
-    let service = hyper::service::service_fn(|request| {
-        deadlines.lock().enter(Phase::Handling);
+    let service = hyper::service::service_fn(|request: hyper::Request<_>| {
+        // The steps of an upload run to their end even without a client.
+        let is_cancellable = request.uri().path().starts_with("/presign");
+        deadlines.lock().begin_handling(is_cancellable);
         layers::around(app, router, request).map(|response| {
             deadlines.lock().enter(Phase::Idle);
             response

@@ -3,22 +3,17 @@
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll};
-use std::time::Duration;
 
-use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
-use tokio::time::{Sleep, sleep};
 
 use super::deadlines::{Deadlines, Phase};
+use super::hangup::HangupWatch;
 
 /// A response up to this size is copied and sent with one `write`, because `writev` would add 5% to a
 /// request. A larger one is never copied, so that the memory budget covers all of it.
 const MAX_COPIED_BYTES: usize = 4 << 10;
-/// A client that has closed its side may have left, or may still want its response. Its request is
-/// given this long to finish.
-const HALF_CLOSE_GRACE: Duration = Duration::from_secs(1);
 
 /// A socket that reports its reads and writes to [`Deadlines`], and notices when the client hangs up.
 pub struct WatchedSocket<'a> {
@@ -26,24 +21,18 @@ pub struct WatchedSocket<'a> {
     deadlines: &'a Mutex<Deadlines>,
     /// The pieces of a small response are joined here.
     write_buffer: Vec<u8>,
-    /// This starts when the client is first seen to have closed its side.
-    grace_timer: Option<Pin<Box<Sleep>>>,
+    hangup: HangupWatch,
 }
 
 impl<'a> WatchedSocket<'a> {
     pub fn new(stream: &'a mut TcpStream, deadlines: &'a Mutex<Deadlines>) -> Self {
-        Self { stream, deadlines, write_buffer: Vec::new(), grace_timer: None }
+        Self { stream, deadlines, write_buffer: Vec::new(), hangup: HangupWatch::default() }
     }
 
-    /// Whether the client has closed its side, and the grace period after that is over.
-    fn client_has_left(&mut self, cx: &mut Context<'_>) -> bool {
+    fn client_has_left(&mut self, is_cancellable: bool, cx: &mut Context<'_>) -> bool {
         let peeked = self.stream.poll_peek(cx, &mut ReadBuf::new(&mut [0]));
         let is_closed = matches!(peeked, Poll::Ready(Ok(0) | Err(_)));
-        if !is_closed {
-            return false;
-        }
-        let timer = self.grace_timer.get_or_insert_with(|| Box::pin(sleep(HALF_CLOSE_GRACE)));
-        timer.poll_unpin(cx).is_ready()
+        self.hangup.has_left(is_closed, is_cancellable, cx)
     }
 
     fn poll_write_joined(
@@ -68,6 +57,7 @@ impl AsyncRead for WatchedSocket<'_> {
         let result = Pin::new(&mut self.stream).poll_read(cx, buf);
         if result.is_ready() {
             self.deadlines.lock().note_read();
+            self.hangup.note_read();
         }
         result
     }
@@ -112,7 +102,9 @@ impl AsyncWrite for WatchedSocket<'_> {
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let mut deadlines = self.deadlines.lock();
         deadlines.note_all_written();
-        if deadlines.phase() == Phase::Handling && self.client_has_left(cx) {
+        if deadlines.phase() == Phase::Handling
+            && self.client_has_left(deadlines.is_cancellable, cx)
+        {
             return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
         }
         Poll::Ready(Ok(()))
