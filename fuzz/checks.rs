@@ -197,7 +197,7 @@ pub fn origins(text: &str) {
         let shape = |text: &str| text.replace(|c| !".:/@?#\\".contains(c), "");
         assert_eq!(shape(origin), shape(pattern.as_str()));
     }
-    for value in crate::http::credential::cookies(cookie.as_bytes(), "access") {
+    for value in crate::http::token::cookies(cookie.as_bytes(), "access") {
         let value = String::from_utf8_lossy(value);
         let is_pair = |pair: &str| {
             [format!("access={value}"), format!("access=\"{value}\"")]

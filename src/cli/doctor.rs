@@ -48,9 +48,8 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
     for issuer in config.service.auth.issuers() {
         doctor::try_issuer(issuer, &mut report).await;
     }
-    let wanted = |bucket: &&BucketConfig| {
-        args.bucket.is_empty() || args.bucket.iter().any(|asked| *asked == bucket.alias)
-    };
+    let wanted =
+        |bucket: &&BucketConfig| args.bucket.is_empty() || args.bucket.contains(&bucket.alias);
     for bucket in policy.buckets().iter().filter(wanted) {
         let name = options::real_name(bucket, &args.claim);
         doctor::try_bucket(&config, bucket, name, &scratch, &mut report).await;

@@ -9,7 +9,7 @@ use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 
-use super::{App, body, credential, reply};
+use super::{App, body, reply, token};
 use crate::auth::Caller;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
@@ -61,7 +61,7 @@ async fn answer(
 }
 
 async fn authenticate(config: &Config, headers: &HeaderMap) -> Result<Arc<Caller>, Problem> {
-    let token = credential::token(headers, &config.server)?;
+    let token = token::find(headers, &config.server)?;
     config.service.auth.authenticate(token, clock::now()).await
 }
 

@@ -4,7 +4,6 @@ mod api;
 mod body;
 mod connection;
 mod cors;
-pub(crate) mod credential;
 #[cfg(feature = "dev")]
 pub mod dev;
 mod layers;
@@ -12,6 +11,7 @@ mod links;
 mod listener;
 mod reply;
 pub mod routes;
+pub(crate) mod token;
 
 use std::io;
 use std::sync::Arc;

@@ -22,7 +22,7 @@ pub struct Metadata(Vec<(String, String)>);
 
 impl Metadata {
     /// The size limit for an upload to which the service adds its stamp, an entry of its own.
-    pub const BESIDE_STAMP: usize = MAX_BYTES - 64;
+    pub const MAX_BYTES_WITH_STAMP: usize = MAX_BYTES - 64;
 
     pub fn new<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Self, Problem> {
         let mut headers = Vec::new();

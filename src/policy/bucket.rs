@@ -6,8 +6,6 @@ use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use compact_str::CompactString;
-
 use super::rule::Rule;
 use super::staging::StagingAreas;
 use super::template::Template;
@@ -19,7 +17,7 @@ use crate::store::{Store, StoreAddressing};
 /// One `[buckets.<alias>]` table of the config.
 pub struct BucketConfig {
     /// The name that clients ask for.
-    pub alias: CompactString,
+    pub alias: String,
     pub store: Arc<Store>,
     pub naming: Naming,
     pub rules: Vec<Rule>,
@@ -82,7 +80,7 @@ impl NameTemplate {
     }
 
     /// Accepts `name` only if some value of the claim would make it.
-    pub(super) fn refill(&self, name: &str) -> Option<BucketName> {
+    pub(super) fn recognize(&self, name: &str) -> Option<BucketName> {
         let value = name.strip_prefix(&self.before)?.strip_suffix(&self.after)?;
         self.fill(value)
     }

@@ -133,12 +133,13 @@ impl<'a> Evaluation<'a> {
     pub fn reaches_staging(&self) -> bool {
         let areas = &self.bucket.staging;
         match &self.request.target {
-            Target::Key(key) | Target::GeneratedKey { key, .. } => areas.hold(key.as_str()),
-            Target::Prefix(prefix) => {
-                areas.show_in(prefix.as_str(), self.request.options.delimiter == Some("/"))
-            }
+            Target::Key(key) | Target::GeneratedKey { key, .. } => areas.contains(key.as_str()),
+            Target::Prefix(prefix) => areas.is_exposed_by_listing(
+                prefix.as_str(),
+                self.request.options.delimiter == Some("/"),
+            ),
             Target::NewKey { .. } => {
-                self.granted_new_keys().only().is_some_and(|key| areas.hold(key))
+                self.granted_new_keys().only().is_some_and(|key| areas.contains(key))
             }
             Target::Bucket => false,
         }
@@ -242,7 +243,9 @@ impl<'a> Evaluation<'a> {
             Some("disposition inline is not allowed here")
         } else if rule.imposed_metadata().any(|name| options.metadata.holds(name)) {
             Some("metadata holds a name that the service sets itself")
-        } else if rule.staging.is_some() && options.metadata.bytes() > Metadata::BESIDE_STAMP {
+        } else if rule.staging.is_some()
+            && options.metadata.bytes() > Metadata::MAX_BYTES_WITH_STAMP
+        {
             Some("metadata is past the limit of 1984 bytes for a staged upload")
         } else {
             None

@@ -60,7 +60,7 @@ pub fn authorize_visit<'a>(
     } = rule;
 
     let seconds_left = (*link_ttl)?.checked_sub(origin.age).filter(|left| *left > 0)?;
-    let is_refused = bucket.staging.hold(key)
+    let is_refused = bucket.staging.contains(key)
         || (!versions && bucket.store.is_version_path(key))
         || (!inline && request.options.asks_for_inline());
     if is_refused {
@@ -86,7 +86,8 @@ fn locate<'a>(
     let location = match &bucket.naming {
         Naming::Fixed(location) => Cow::Borrowed(location),
         Naming::ByClaim(template) => {
-            let name = template.refill(name).filter(|name| !real_names.is_taken(template, name))?;
+            let name =
+                template.recognize(name).filter(|name| !real_names.is_taken(template, name))?;
             Cow::Owned(bucket.store.bucket(&name))
         }
     };

@@ -15,7 +15,7 @@ impl StagingAreas {
     }
 
     /// Whether a store could read `key` as a staging prefix, or as something under one.
-    pub fn hold(&self, key: &str) -> bool {
+    pub fn contains(&self, key: &str) -> bool {
         if self.0.is_empty() {
             return false;
         }
@@ -25,7 +25,7 @@ impl StagingAreas {
 
     /// Whether a listing of `prefix` would show staged objects. A listing `by_folders` from outside a
     /// staging area shows only the folder that leads there, which does not count.
-    pub fn show_in(&self, prefix: &str, by_folders: bool) -> bool {
+    pub fn is_exposed_by_listing(&self, prefix: &str, by_folders: bool) -> bool {
         if self.0.is_empty() {
             return false;
         }

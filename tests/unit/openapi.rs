@@ -14,7 +14,7 @@ const HANDLE: &str = "v2.eyJhbGlhcyI6InVwbG9hZHMifQ.c2VhbA";
 #[derive(JsonSchema)]
 #[expect(dead_code, reason = "the service writes this list item by item")]
 struct Parts<'a> {
-    parts: Vec<wire::Part<'a>>,
+    parts: Vec<wire::PresignedPart<'a>>,
 }
 
 struct Schemas {
@@ -120,7 +120,7 @@ fn paths(schemas: &mut Schemas) -> Value {
             "confirm",
             "Check a staged upload and move it to its key, or complete a multipart upload; safe to repeat",
             upload.clone(),
-            ok(schemas.answer::<wire::Completed<'_>>(), json!({
+            ok(schemas.answer::<wire::CompletedUpload<'_>>(), json!({
                 "bucket": "uploads", "key": "users/alice/cat.png", "size": 48213, "content_type": "image/png",
                 "detected_type": "image/png",
                 "etag": "\"9b2cf535f27731c974343645a3985328\"", "receipt": "eyJhbGciOiJIUzI1NiJ9.e30.c2VhbA",
@@ -132,7 +132,7 @@ fn paths(schemas: &mut Schemas) -> Value {
             schemas.request::<wire::StartRequest<'_>>(json!({
                 "film": { "key": key, "content_type": "video/mp4", "content_length": 20_000_000 },
             })),
-            ok(schemas.answer::<wire::Started<'_>>(), json!({
+            ok(schemas.answer::<wire::StartedUpload<'_>>(), json!({
                 "upload": HANDLE, "bucket": "uploads", "key": key, "part_size": 8_388_608,
                 "part_count": 3, "expires_at": "2026-01-08T12:00:00Z",
             })),
@@ -150,13 +150,13 @@ fn paths(schemas: &mut Schemas) -> Value {
             "multipartStatus",
             "List the parts that the store has and lacks",
             upload.clone(),
-            ok(schemas.answer::<wire::Status>(), json!({ "uploaded": [1, 3], "missing": [2], "completed": false })),
+            ok(schemas.answer::<wire::UploadStatus>(), json!({ "uploaded": [1, 3], "missing": [2], "completed": false })),
         ),
         "/multipart/complete": call(
             "multipartComplete",
             "Join the parts into the object; safe to repeat",
             upload.clone(),
-            ok(schemas.answer::<wire::Completed<'_>>(), json!({
+            ok(schemas.answer::<wire::CompletedUpload<'_>>(), json!({
                 "bucket": "uploads", "key": key, "size": 20_000_000, "etag": "\"9b2cf535f27731c974343645a3985328-3\"",
             })),
         ),

@@ -141,14 +141,14 @@ impl<'a> AuthorizedUpload<'a> {
         part_number: u32,
         md5: Option<&'p str>,
         validity: &Validity,
-    ) -> Result<wire::Part<'p>, Problem> {
+    ) -> Result<wire::PresignedPart<'p>, Problem> {
         let parts = self.upload.parts()?;
         let size = parts.size_of(part_number);
         let mut headers = self.permit.bucket().store.copy_guards().to_vec();
         headers.extend(md5.map(|md5| ("content-md5", md5)));
         let query = [("partNumber", &*part_number.to_string()), ("uploadId", &parts.upload_id)];
         let key = self.upload.first_key();
-        Ok(wire::Part {
+        Ok(wire::PresignedPart {
             part_number,
             size,
             method: Method::Multipart.http(),

@@ -8,7 +8,7 @@ use crate::base::problem::{Code, Problem};
 use crate::base::single_flight::SingleFlight;
 use crate::service::common::Context;
 use crate::service::common::budget::{self, Memory, StorePermit};
-use crate::service::wire::Completed;
+use crate::service::wire::CompletedUpload;
 use crate::store::transfer_time;
 
 /// The uploads that this replica is finishing, by their id. A client that repeats a slow request joins
@@ -27,7 +27,7 @@ pub async fn finish(
     let work = context.resources.uploads_in_progress.share(&authorized, &mut context.answer.memory);
     let file = store_permit.run(deadline, work).await?;
 
-    let mut answer = Completed {
+    let mut answer = CompletedUpload {
         bucket: &upload.alias,
         key: &upload.key,
         size: file.size,

@@ -31,7 +31,7 @@ pub async fn start(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem
     let parts = upload.parts()?;
     context.audit.note_expiry(Timestamp(upload.expires));
     let handle = authorized.handle(context)?;
-    context.answer.push_json(&wire::Started {
+    context.answer.push_json(&wire::StartedUpload {
         upload: &handle,
         bucket: &upload.alias,
         key: &upload.key,
@@ -51,9 +51,9 @@ pub async fn sign_parts(context: &mut Context<'_>, body: &[u8]) -> Result<(), Pr
 
     let validity = Validity::of(authorized.permit(), context.now())?;
     context.answer.push_text("{\"parts\":[")?;
-    for (index, (number, md5)) in asked.parts(part_count)?.into_iter().enumerate() {
+    for (index, part) in asked.parts(part_count)?.into_iter().enumerate() {
         context.answer.begin_item(index)?;
-        context.answer.push_json(&authorized.sign_part(number, md5, &validity)?)?;
+        context.answer.push_json(&authorized.sign_part(part.number, part.md5, &validity)?)?;
     }
     context.answer.push_text("]}")?;
     context.audit.note_expiry(validity.end());
@@ -65,7 +65,7 @@ pub async fn status(context: &mut Context<'_>, body: &[u8]) -> Result<(), Proble
     let part_count = upload.parts()?.count();
     let resumed = Resumed::new(context, &upload, None)?;
     let authorized = resumed.authorize(context)?;
-    let all_uploaded = |completed| wire::Status {
+    let all_uploaded = |completed| wire::UploadStatus {
         uploaded: (1..=part_count).collect(),
         missing: Vec::new(),
         completed,
@@ -73,7 +73,7 @@ pub async fn status(context: &mut Context<'_>, body: &[u8]) -> Result<(), Proble
     let status = match parts::progress(&authorized, &mut context.answer.memory).await? {
         PartsProgress::Open { parts, missing } => {
             let uploaded = parts.iter().map(|part| part.part_number).collect();
-            wire::Status { uploaded, missing, completed: false }
+            wire::UploadStatus { uploaded, missing, completed: false }
         }
         PartsProgress::Staged { .. } => all_uploaded(false),
         PartsProgress::Published { .. } => all_uploaded(true),

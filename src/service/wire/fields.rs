@@ -97,7 +97,7 @@ pub fn metadata(method: Method, map: &Option<MetadataMap<'_>>) -> Result<Metadat
     let Some(map) = map else { return Ok(Metadata::default()) };
     let entries = map.iter().filter_map(|(name, value)| Some((&**name, value.as_deref()?)));
     let metadata = Metadata::new(entries)?;
-    if method == Method::Multipart && metadata.bytes() > Metadata::BESIDE_STAMP {
+    if method == Method::Multipart && metadata.bytes() > Metadata::MAX_BYTES_WITH_STAMP {
         return Err(invalid("metadata is past the limit of 1984 bytes for a multipart upload"));
     }
     Ok(metadata)

@@ -59,8 +59,8 @@ impl StartRequest<'_> {
 
 /// A multipart upload that has started.
 #[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Started<'a> {
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Started"))]
+pub struct StartedUpload<'a> {
     /// The handle for every later step. It is good only with this caller's token.
     pub upload: &'a str,
     pub bucket: &'a str,
@@ -90,13 +90,19 @@ pub struct PartsRequest<'a> {
     content_md5: Option<BTreeMap<JsonString<'a>, Option<JsonString<'a>>>>,
 }
 
+/// One part of a [`PartsRequest`], once it has been checked.
+pub struct RequestedPart<'a> {
+    pub number: u32,
+    pub md5: Option<&'a str>,
+}
+
 impl PartsRequest<'_> {
     pub fn expires_in(&self) -> Result<Option<u64>, Problem> {
         fields::expires_in(self.expires_in)
     }
 
     /// Checks the parts against an upload of `part_count` parts, and gives them in the order asked for.
-    pub fn parts(&self, part_count: u32) -> Result<Vec<(u32, Option<&str>)>, Problem> {
+    pub fn parts(&self, part_count: u32) -> Result<Vec<RequestedPart<'_>>, Problem> {
         let md5_by_number = self.md5_by_number()?;
         let mut parts = Vec::with_capacity(self.part_numbers.items.len());
         for &WholeNumber(number) in &self.part_numbers.items {
@@ -106,7 +112,7 @@ impl PartsRequest<'_> {
                 )));
             }
             let md5 = md5_by_number.get(&number).copied().flatten();
-            parts.push((number as u32, md5));
+            parts.push(RequestedPart { number: number as u32, md5 });
         }
         Ok(parts)
     }
@@ -128,8 +134,8 @@ impl PartsRequest<'_> {
 
 /// A signed part: `fetch(url, { method, headers, body })`.
 #[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Part<'a> {
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Part"))]
+pub struct PresignedPart<'a> {
     pub part_number: u32,
     /// The store takes a body of exactly this many bytes.
     pub size: u64,
@@ -154,8 +160,8 @@ pub struct UploadRequest<'a> {
 
 /// What the store has of an upload.
 #[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Status {
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Status"))]
+pub struct UploadStatus {
     /// The numbers of the parts that are there, at their right size.
     pub uploaded: Vec<u32>,
     pub missing: Vec<u32>,
@@ -165,8 +171,8 @@ pub struct Status {
 
 /// The object that an upload made.
 #[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Completed<'a> {
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Completed"))]
+pub struct CompletedUpload<'a> {
     pub bucket: &'a str,
     pub key: &'a str,
     pub size: u64,

@@ -9,7 +9,7 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use crate::base::problem::{Code, Problem};
 use crate::config::Server;
 
-pub fn token<'a>(headers: &'a HeaderMap, server: &Server) -> Result<&'a [u8], Problem> {
+pub fn find<'a>(headers: &'a HeaderMap, server: &Server) -> Result<&'a [u8], Problem> {
     let authorization = at_most_one(values(headers, &AUTHORIZATION), "Authorization header")?;
     if let Some(token) = authorization.and_then(strip_bearer) {
         return Ok(token);
