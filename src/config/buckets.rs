@@ -50,7 +50,7 @@ pub fn read(root: &Table<'_>, stores: &[Arc<Store>], context: &Context<'_>) -> V
 }
 
 fn check_name(table: &Table<'_>, name: &BucketName, store: &Store) {
-    if store.endpoint_names(name) {
+    if store.has_bucket_in_endpoint(name) {
         table.node.warn(format!(
             "an endpoint of stores.{} seems to name this bucket already, so objects would land under \"{}/\"; \
              leave the name out, or set `addressing = \"bucket\"`",

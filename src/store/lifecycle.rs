@@ -1,4 +1,4 @@
-//! A bucket's lifecycle rules, as far as they clear what uploads leave behind.
+//! Reads a bucket's lifecycle rules, to see whether they clear what uploads leave behind.
 
 use reqwest::Method;
 use serde::Deserialize;
@@ -7,21 +7,23 @@ use serde::de::IgnoredAny;
 use super::{Store, StoreError, StoreRequest};
 use crate::names::BucketName;
 
+/// The parts of a lifecycle rule that say what it deletes.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "PascalCase")]
 pub struct LifecycleRule {
     status: String,
-    /// In the older form.
+    /// Rules in the older format have their prefix here, and not in `filter`.
     prefix: String,
-    filter: Filter,
-    expiration: Expiration,
+    filter: LifecycleFilter,
+    expiration: LifecycleExpiration,
     noncurrent_version_expiration: Option<IgnoredAny>,
     abort_incomplete_multipart_upload: Option<IgnoredAny>,
 }
 
+/// Which objects a lifecycle rule applies to.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "PascalCase")]
-struct Filter {
+struct LifecycleFilter {
     prefix: String,
     tag: Option<IgnoredAny>,
     and: Option<IgnoredAny>,
@@ -31,33 +33,51 @@ struct Filter {
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "PascalCase")]
-struct Expiration {
+struct LifecycleExpiration {
+    /// This is 0 if the rule deletes no objects by their age.
     days: u32,
 }
 
+impl LifecycleFilter {
+    /// Whether the filter leaves out some objects for a reason other than their prefix.
+    fn has_other_conditions(&self) -> bool {
+        self.tag.is_some()
+            || self.and.is_some()
+            || self.object_size_greater_than.is_some()
+            || self.object_size_less_than.is_some()
+    }
+}
+
 impl LifecycleRule {
+    /// Whether the rule is enabled, and applies to every object under `prefix`.
     fn covers(&self, prefix: &str) -> bool {
-        let Filter { tag, and, object_size_greater_than, object_size_less_than, .. } = &self.filter;
         self.status == "Enabled"
-            && [tag, and, object_size_greater_than, object_size_less_than]
-                .iter()
-                .all(|narrower| narrower.is_none())
+            && !self.filter.has_other_conditions()
             && prefix.starts_with(&self.prefix)
             && prefix.starts_with(&self.filter.prefix)
     }
 
     /// After how many days this rule deletes every object under `prefix`, if it does.
     pub fn clears_objects_after(&self, prefix: &str) -> Option<u32> {
-        Some(self.expiration.days).filter(|days| *days > 0 && self.covers(prefix))
+        let days = self.expiration.days;
+        (days > 0 && self.covers(prefix)).then_some(days)
     }
 
     pub fn clears_old_versions(&self, prefix: &str) -> bool {
         self.covers(prefix) && self.noncurrent_version_expiration.is_some()
     }
 
+    /// Whether this rule aborts the unfinished multipart uploads under `prefix`.
     pub fn clears_parts(&self, prefix: &str) -> bool {
         self.covers(prefix) && self.abort_incomplete_multipart_upload.is_some()
     }
+}
+
+/// The response to GetBucketLifecycleConfiguration.
+#[derive(Deserialize)]
+struct LifecycleConfiguration {
+    #[serde(rename = "Rule", default)]
+    rules: Vec<LifecycleRule>,
 }
 
 impl Store {
@@ -65,15 +85,12 @@ impl Store {
         &self,
         bucket: &BucketName,
     ) -> Result<Vec<LifecycleRule>, StoreError> {
-        #[derive(Deserialize)]
-        struct Configuration {
-            #[serde(rename = "Rule", default)]
-            rules: Vec<LifecycleRule>,
-        }
-        let call =
+        let request =
             StoreRequest { query: &[("lifecycle", "")], ..StoreRequest::new(Method::GET, "") };
-        match self.call(bucket, &call).await {
-            Ok(reply) => Ok(reply.xml::<Configuration>("LifecycleConfiguration")?.rules),
+        match self.call(bucket, &request).await {
+            Ok(response) => {
+                Ok(response.xml::<LifecycleConfiguration>("LifecycleConfiguration")?.rules)
+            }
             Err(error) if error.code() == "NoSuchLifecycleConfiguration" => Ok(Vec::new()),
             Err(error) => Err(error),
         }

@@ -1,31 +1,31 @@
-//! What a bucket holds.
+//! Reads the list of objects that a bucket holds.
 
 use serde::Deserialize;
 
-use super::client::{StoreError, StoreResponse};
+use super::{StoreError, StoreResponse};
 
-/// One page of a ListObjectsV2 answer.
+/// One page of a ListObjectsV2 response.
 #[derive(Deserialize)]
 pub struct Listing {
-    /// The bucket's.
+    /// The bucket's name.
     #[serde(rename = "Name", default)]
     pub name: String,
     #[serde(rename = "Contents", default)]
-    objects: Vec<Entry>,
+    objects: Vec<ListedObject>,
 }
 
 #[derive(Deserialize)]
-struct Entry {
+struct ListedObject {
     #[serde(rename = "Key")]
     key: String,
 }
 
 impl Listing {
-    pub fn of(reply: &StoreResponse) -> Result<Self, StoreError> {
-        reply.xml("ListBucketResult")
+    pub fn of(response: &StoreResponse) -> Result<Self, StoreError> {
+        response.xml("ListBucketResult")
     }
 
     pub fn has(&self, key: &str) -> bool {
-        self.objects.iter().any(|entry| entry.key == key)
+        self.objects.iter().any(|object| object.key == key)
     }
 }

@@ -1,13 +1,15 @@
-//! A configured store: what it can do, where its buckets are, and calls to it.
+//! A configured store: what it can do, where its buckets are, and our own requests to it.
 
 mod client;
 pub mod cors;
 pub mod credentials;
+mod guards;
 pub mod lifecycle;
 pub mod listing;
 pub mod multipart;
 mod object;
 mod provider;
+mod response;
 mod retry;
 pub mod staging;
 mod stamp;
@@ -15,118 +17,88 @@ pub mod xml;
 
 use std::sync::OnceLock;
 
-pub use client::{StoreError, StoreRequest, StoreResponse};
+pub use client::StoreRequest;
+pub use guards::ACL;
 pub use object::{LONGEST_TRANSFER, Lookup, Object, Sample, Stored, transfer_time};
 pub use provider::{
     Abilities, CorsFormat, LifecycleFormat, MAX_PARTS, Provider, Risk, StoreAddressing, Support,
     aws,
 };
+pub use response::{StoreError, StoreResponse};
 pub use retry::Repeat;
 pub use stamp::{STAMP_HEADER, Stamp};
 
 use crate::names::BucketName;
 use crate::sigv4::{self, Endpoint};
 
-/// A plain PUT ignores these, and a copy fails on them. Signing them stops the holder of an upload
-/// URL from adding `x-amz-copy-source` on stores that obey unsigned headers. Both are needed.
-const COPY_GUARDS: [(&str, &str); 2] =
-    [("x-amz-copy-source-if-match", "\"none\""), ("x-amz-copy-source-range", "none")];
-
-pub const ACL: &str = "x-amz-acl";
-const GRANTS: [&str; 5] = [
-    "x-amz-grant-full-control",
-    "x-amz-grant-read",
-    "x-amz-grant-read-acp",
-    "x-amz-grant-write",
-    "x-amz-grant-write-acp",
-];
-
+/// One `[stores.NAME]` of the config, with its provider's defaults filled in.
 pub struct Store {
     pub name: String,
     pub provider: &'static Provider,
+    /// The region as it goes into signatures.
     pub region: String,
     pub credentials: credentials::StoreCredentials,
-    /// If the keys are temporary: a URL that asks for more than this is likely to be shortened.
+    /// How many seconds temporary credentials are sure to have left. A URL that asks for more is
+    /// likely to be shortened. It is `u64::MAX` if that is unknown, and `None` if they are static.
     pub sure_ttl: Option<u64>,
-    /// What clients reach.
+    /// The address that clients use.
     pub endpoint: Endpoint,
-    /// What the service reaches, if that differs.
+    /// The address that the service uses, if that differs.
     pub internal_endpoint: Option<Endpoint>,
     pub addressing: StoreAddressing,
+    /// Whether uploads are signed with the headers of `guards.rs`.
     pub guard_headers: bool,
     pub abilities: Abilities,
-    /// The warnings about this store that its operator has dealt with.
+    /// The risks that the operator has dealt with, and wants no warnings about.
     pub accepted_risks: Vec<Risk>,
-    /// Trusted beside the system's.
+    /// Root certificates that are trusted beside the system's.
     pub extra_roots: Vec<reqwest::Certificate>,
+    /// The client for our own requests, or why it could not be built. It is built on first use.
     pub http: OnceLock<Result<reqwest::Client, String>>,
 }
 
 impl Store {
-    /// The bucket as clients reach it.
+    /// The bucket's address for clients.
     pub fn bucket(&self, name: &BucketName) -> sigv4::Bucket {
         self.addressing.locate(&self.endpoint, name)
     }
 
+    /// The internal endpoint, if there is one, and then the public one.
     pub fn endpoints(&self) -> impl Iterator<Item = &Endpoint> {
         self.internal_endpoint.iter().chain([&self.endpoint])
     }
 
-    /// Signed into every URL that uploads an object or a part.
-    pub fn copy_guards(&self) -> &'static [(&'static str, &'static str)] {
-        if self.guard_headers { &COPY_GUARDS } else { &[] }
-    }
-
-    /// Signed into every URL that makes an object or a bucket, beside the `imposed` headers, so that
-    /// its holder can add no ACL. A store refuses a canned ACL together with a grant, so one canned
-    /// ACL rules out all grants; but imposed grants need the others pinned to nobody.
-    pub fn acl_guards(&self, imposed: &[(String, String)]) -> Vec<(&'static str, &'static str)> {
-        let is_imposed = |header: &str| imposed.iter().any(|(name, _)| name == header);
-        if !(self.guard_headers && self.provider.pin_acl) || is_imposed(ACL) {
-            Vec::new()
-        } else if GRANTS.into_iter().any(is_imposed) {
-            GRANTS
-                .into_iter()
-                .filter(|grant| !is_imposed(grant))
-                .map(|grant| (grant, ","))
-                .collect()
-        } else {
-            vec![(ACL, "private")]
-        }
-    }
-
-    /// All the guards of a plain PUT.
-    pub fn guards(&self, imposed: &[(String, String)]) -> Vec<(&'static str, &'static str)> {
-        [self.copy_guards(), &self.acl_guards(imposed)].concat()
-    }
-
-    /// Whether `key` could name an old version of another key, as SeaweedFS files them.
+    /// Whether this store could take `key` for an old version of another key.
     pub fn is_version_path(&self, key: &str) -> bool {
         self.provider.old_version_markers.iter().any(|marker| key.contains(marker))
     }
 
-    /// Whether the endpoint seems to hold `bucket` already, which the addressing would add again.
-    pub fn endpoint_names(&self, bucket: &BucketName) -> bool {
-        let names = |endpoint: &Endpoint| {
-            let (url, name) = (endpoint.url(), bucket.as_str());
-            let in_host = url
-                .host_str()
-                .and_then(|host| host.strip_prefix(name))
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
-            in_host || url.path().split('/').any(|segment| segment == name)
-        };
-        let public = Some(&self.endpoint).filter(|_| self.addressing != StoreAddressing::Bucket);
-        public.into_iter().chain(&self.internal_endpoint).any(names)
+    /// Whether an endpoint seems to name `bucket` already, so that URLs would name it twice.
+    pub fn has_bucket_in_endpoint(&self, bucket: &BucketName) -> bool {
+        let is_bucket_added = self.addressing != StoreAddressing::Bucket;
+        if is_bucket_added && names_bucket(&self.endpoint, bucket) {
+            return true;
+        }
+        // The internal endpoint always gets the bucket added to its path.
+        self.internal_endpoint.as_ref().is_some_and(|endpoint| names_bucket(endpoint, bucket))
     }
 
     /// The body of a CreateBucket request, if the store wants one.
     pub fn location_constraint(&self) -> Option<String> {
-        let region = self.region.as_str();
-        (self.provider.location_constraint && region != "us-east-1").then(|| {
-            let location = xml::element("LocationConstraint", region);
-            xml::document("CreateBucketConfiguration", &location)
-        })
+        if !self.provider.location_constraint || self.region == "us-east-1" {
+            return None;
+        }
+        let location = xml::element("LocationConstraint", &self.region);
+        Some(xml::document("CreateBucketConfiguration", &location))
     }
+}
+
+/// Whether `bucket` is at the start of the endpoint's host, or is a segment of its path.
+fn names_bucket(endpoint: &Endpoint, bucket: &BucketName) -> bool {
+    let url = endpoint.url();
+    let after_name = url.host_str().and_then(|host| host.strip_prefix(bucket.as_str()));
+    let is_in_host = after_name.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+    is_in_host || url.path().split('/').any(|segment| segment == bucket.as_str())
 }
 
 /// The form field that stands for the header `name`.

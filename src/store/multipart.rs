@@ -1,4 +1,4 @@
-//! The store's side of a multipart upload.
+//! The requests to a store that start, list, complete and abort a multipart upload.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -8,6 +8,7 @@ use serde::Deserialize;
 
 use super::{MAX_PARTS, Object, Repeat, StoreError, StoreRequest, transfer_time, xml};
 
+/// A part that the store has received.
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]
 pub struct StoredPart {
@@ -17,9 +18,33 @@ pub struct StoredPart {
     pub etag: String,
 }
 
+/// The response to CreateMultipartUpload.
+#[derive(Deserialize)]
+struct InitiateMultipartUploadResult {
+    #[serde(rename = "UploadId")]
+    id: String,
+}
+
+/// One page of the response to ListParts.
+#[derive(Deserialize)]
+struct ListPartsResult {
+    #[serde(rename = "IsTruncated", default)]
+    is_truncated: bool,
+    #[serde(rename = "Part", default)]
+    parts: Vec<StoredPart>,
+}
+
+/// The response to CompleteMultipartUpload.
+#[derive(Deserialize)]
+struct CompleteMultipartUploadResult {
+    #[serde(rename = "ETag", default)]
+    etag: String,
+}
+
 impl StoreError {
-    /// Ceph 16 answers `NoSuchKey` for an upload that has ended.
+    /// Whether the multipart upload has ended, or never existed.
     pub fn upload_is_gone(&self) -> bool {
+        // Ceph 16 answers `NoSuchKey` for an upload that has ended.
         matches!(self.code(), "NoSuchUpload" | "NoSuchKey")
     }
 }
@@ -27,51 +52,49 @@ impl StoreError {
 impl Object<'_> {
     /// Starts an upload and returns its id.
     pub async fn start_upload(&self, headers: &[(&str, &str)]) -> Result<String, StoreError> {
-        #[derive(Deserialize)]
-        struct Started {
-            #[serde(rename = "UploadId")]
-            id: String,
-        }
-        let call = StoreRequest {
+        let request = StoreRequest {
             query: &[("uploads", "")],
             headers,
+            // A request that ran twice would start two uploads.
             repeat: Repeat::IfRefused,
             ..StoreRequest::new(Method::POST, self.key)
         };
-        let reply = self.store.call(self.bucket, &call).await?;
-        match reply.xml("InitiateMultipartUploadResult")? {
-            Started { id } if id.is_empty() => Err(StoreError::Malformed("UploadId")),
-            Started { id } => Ok(id),
+        let response = self.store.call(self.bucket, &request).await?;
+        let InitiateMultipartUploadResult { id } = response.xml("InitiateMultipartUploadResult")?;
+        if id.is_empty() {
+            return Err(StoreError::Malformed("UploadId"));
         }
+        Ok(id)
     }
 
     /// Every part that the store has, by number.
     pub async fn list_parts(&self, id: &str) -> Result<BTreeMap<u32, StoredPart>, StoreError> {
-        #[derive(Deserialize)]
-        #[serde(rename_all = "PascalCase")]
-        struct Page {
-            #[serde(default)]
-            is_truncated: bool,
-            #[serde(default)]
-            part: Vec<StoredPart>,
-        }
         let mut parts = BTreeMap::new();
         let mut after = 0;
         loop {
-            let marker = after.to_string();
-            let query = [("uploadId", id), ("part-number-marker", &marker)];
-            let query = &query[..if after == 0 { 1 } else { 2 }];
-            let call = StoreRequest { query, ..StoreRequest::new(Method::GET, self.key) };
-            let page: Page = self.store.call(self.bucket, &call).await?.xml("ListPartsResult")?;
-            parts.extend(page.part.into_iter().map(|part| (part.part_number, part)));
+            let page = self.list_parts_after(id, after).await?;
+            parts.extend(page.parts.into_iter().map(|part| (part.part_number, part)));
             if !page.is_truncated {
                 return Ok(parts);
             }
+            // These conditions keep a faulty store from making us ask forever.
             match parts.keys().next_back() {
                 Some(&last) if last > after && u64::from(last) <= MAX_PARTS => after = last,
                 _ => return Err(StoreError::Malformed("a list of parts that does not advance")),
             }
         }
+    }
+
+    /// One page of the parts whose numbers are above `after`.
+    async fn list_parts_after(&self, id: &str, after: u32) -> Result<ListPartsResult, StoreError> {
+        let marker = after.to_string();
+        let query: &[_] = if after == 0 {
+            &[("uploadId", id)]
+        } else {
+            &[("uploadId", id), ("part-number-marker", &marker)]
+        };
+        let request = StoreRequest { query, ..StoreRequest::new(Method::GET, self.key) };
+        self.store.call(self.bucket, &request).await?.xml("ListPartsResult")
     }
 
     /// Joins `parts` into the object and returns its ETag.
@@ -81,38 +104,46 @@ impl Object<'_> {
         parts: &[StoredPart],
         only_if_new: bool,
     ) -> Result<String, StoreError> {
-        #[derive(Deserialize)]
-        struct Completed {
-            #[serde(rename = "ETag", default)]
-            etag: String,
-        }
         let size = parts.iter().map(|part| part.size).sum();
-        let parts = parts.iter().map(|part| {
-            let number = xml::element("PartNumber", &part.part_number.to_string());
-            format!("<Part>{number}{}</Part>", xml::element("ETag", &part.etag))
-        });
-        let body = xml::document("CompleteMultipartUpload", &parts.collect::<String>());
-        let headers = [("content-type", "application/xml"), ("if-none-match", "*")];
-        let call = StoreRequest {
+        let body = completion_body(parts);
+        let headers: &[_] = if only_if_new {
+            &[("content-type", "application/xml"), ("if-none-match", "*")]
+        } else {
+            &[("content-type", "application/xml")]
+        };
+        let request = StoreRequest {
             query: &[("uploadId", id)],
-            headers: &headers[..if only_if_new { 2 } else { 1 }],
+            headers,
             body: body.as_bytes(),
             // Some stores copy every byte at this step.
             timeout: Duration::from_secs(120) + transfer_time(size),
             ..StoreRequest::new(Method::POST, self.key)
         };
-        let reply = self.store.call(self.bucket, &call).await?;
-        Ok(reply.xml::<Completed>("CompleteMultipartUploadResult")?.etag)
+        let response = self.store.call(self.bucket, &request).await?;
+        let CompleteMultipartUploadResult { etag } =
+            response.xml("CompleteMultipartUploadResult")?;
+        Ok(etag)
     }
 
+    /// Aborts an upload. It is no error if the upload is gone already.
     pub async fn abort_upload(&self, id: &str) -> Result<(), StoreError> {
-        let call = StoreRequest {
+        let request = StoreRequest {
             query: &[("uploadId", id)],
             ..StoreRequest::new(Method::DELETE, self.key)
         };
-        match self.store.call(self.bucket, &call).await {
+        match self.store.call(self.bucket, &request).await {
             Err(error) if !error.upload_is_gone() => Err(error),
             _ => Ok(()),
         }
     }
+}
+
+fn completion_body(parts: &[StoredPart]) -> String {
+    let mut children = String::new();
+    for part in parts {
+        let number = xml::element("PartNumber", &part.part_number.to_string());
+        let etag = xml::element("ETag", &part.etag);
+        children += &format!("<Part>{number}{etag}</Part>");
+    }
+    xml::document("CompleteMultipartUpload", &children)
 }

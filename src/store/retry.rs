@@ -1,25 +1,30 @@
-//! When a failed call to a store is sent again, and after how long.
+//! When a failed request to a store is sent again, and after how long.
 
 use std::time::Duration;
 
 use super::StoreError;
 
+/// The pauses before the first and the second retry.
 const PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
-/// R2 allows one write a second to a key. Even at its shortest, this pause outlasts that second.
+/// The pause before a third retry. R2 allows one write a second to a key, and this pause outlasts
+/// that second even when [`wait`] halves it.
 const THROTTLED_PAUSE: Duration = Duration::from_secs(2);
 
-/// Which failures of a call are safe to retry.
+/// Which failures of a request are safe to retry.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Repeat {
+    /// Any failure that may pass, because sending the request twice does no harm.
     Always,
-    /// Only those where the store certainly did not act on the call.
+    /// Only those where the store certainly did not act on the request.
     IfRefused,
     Never,
 }
 
-/// Counts the retries of one call. There are two, and a third if the store asks us to slow down.
+/// Counts the retries of one request. There are two, and a third if the store asks us to slow down.
 #[derive(Default)]
-pub struct Retries(usize);
+pub struct Retries {
+    count: usize,
+}
 
 impl Retries {
     /// How long to wait before the next try, or `None` to give up.
@@ -28,9 +33,12 @@ impl Retries {
             return None;
         }
         let is_throttled = error.status() == Some(429) || error.code() == "SlowDown";
-        let last = (is_throttled && self.0 == PAUSES.len()).then_some(THROTTLED_PAUSE);
-        let pause = PAUSES.get(self.0).copied().or(last);
-        self.0 += 1;
+        let pause = if is_throttled && self.count == PAUSES.len() {
+            Some(THROTTLED_PAUSE)
+        } else {
+            PAUSES.get(self.count).copied()
+        };
+        self.count += 1;
         pause
     }
 }
@@ -41,16 +49,19 @@ pub async fn wait(pause: Duration) {
 }
 
 fn is_worth_retrying(error: &StoreError, repeat: Repeat) -> bool {
+    if repeat == Repeat::Never {
+        return false;
+    }
     let may_run_twice = repeat == Repeat::Always;
     match error {
-        _ if repeat == Repeat::Never => false,
         StoreError::Unreachable(_) | StoreError::Refused { status: 429 | 503, .. } => true,
         StoreError::Interrupted(_) | StoreError::Refused { status: 500 | 502 | 504, .. } => {
             may_run_twice
         }
         // A copy or a completion can fail after its status was sent.
         StoreError::Refused { status: 200, code } => {
-            may_run_twice && matches!(&**code, "InternalError" | "SlowDown" | "ServiceUnavailable")
+            may_run_twice
+                && matches!(code.as_str(), "InternalError" | "SlowDown" | "ServiceUnavailable")
         }
         _ => false,
     }
