@@ -1,101 +1,144 @@
-//! A store's keys: the two static ones, or `credentials` and its settings.
+//! Reads a store's credentials: either static ones, or `credentials` and the settings that go with it.
 
 use super::reader::{Node, Table};
 use super::values::stand_in;
 use crate::names::is_printable_ascii;
 use crate::sigv4::Credentials;
 use crate::store::Provider;
-use crate::store::credentials::{CredentialSource, Environment, StoreCredentials, always_left};
+use crate::store::credentials::{CredentialSource, StoreCredentials, always_left, env_variable};
 
 const HOUR: u64 = 3600;
 
-/// For temporary keys, also the longest lifetime that a URL is sure to get.
+/// The two fields of a `Store` that its credential settings decide.
+pub struct ConfiguredCredentials {
+    pub credentials: StoreCredentials,
+    /// For temporary credentials, the longest lifetime that a URL is sure to get.
+    pub sure_ttl: Option<u64>,
+}
+
 pub fn read(
-    name: &str,
+    store_name: &str,
     table: &Table<'_>,
     provider: &Provider,
     region: &str,
     roots: &[reqwest::Certificate],
-) -> (StoreCredentials, Option<u64>) {
-    let kind = table.read("credentials", Node::filled);
-    for (setting, owner) in
-        [("credential_command", "process"), ("credentials_lifetime", "web_identity")]
-    {
-        if let Some(node) = table.get(setting).filter(|_| {
-            kind.as_deref().map_or(table.get("credentials").is_none(), |kind| kind != owner)
-        }) {
-            node.error(format!("applies only to `credentials = \"{owner}\"`"));
+) -> ConfiguredCredentials {
+    let source_name = table.read("credentials", Node::filled);
+    let source_name = source_name.as_deref();
+    check_belongs_to(table, "credential_command", "process", source_name);
+    check_belongs_to(table, "credentials_lifetime", "web_identity", source_name);
+
+    if table.get("credentials").is_none() {
+        let credentials = StoreCredentials::fixed(read_static(table), region);
+        return ConfiguredCredentials { credentials, sure_ttl: None };
+    }
+    for setting in ["access_key_id", "secret_access_key", "session_token"] {
+        if let Some(node) = table.get(setting) {
+            node.error("cannot go with `credentials`: a store has one source of keys");
         }
     }
-    let Some(node) = table.get("credentials") else {
-        return (StoreCredentials::fixed(fixed(table), region), None);
-    };
-    for node in ["access_key_id", "secret_access_key", "session_token"]
-        .into_iter()
-        .filter_map(|name| table.get(name))
-    {
-        node.error("cannot go with `credentials`: a store has one source of keys");
-    }
-    let variables: Environment<'_> = &|name| {
-        std::env::var(name)
-            .ok()
-            .map(|value| value.trim().to_owned())
-            .filter(|value| !value.is_empty())
-    };
-    let found = |source: Result<CredentialSource, String>| {
-        source.map_or_else(|message| node.absent(message), Some)
-    };
+
     let lifetime = table.read("credentials_lifetime", Node::duration);
-    let (source, sure_ttl) = match kind.as_deref() {
-        None => (None, None),
-        Some("web_identity") => {
-            let aws_region = provider.uses_aws_sts.then_some(region);
-            (
-                found(CredentialSource::web_identity(variables, aws_region, lifetime)),
-                Some(always_left(lifetime.unwrap_or(HOUR))),
-            )
-        }
-        // Their keys last about six hours, but the same ones are served for most of that.
-        Some("container") => (found(CredentialSource::container(variables)), Some(HOUR)),
-        Some("instance") => (found(CredentialSource::instance(variables)), Some(HOUR)),
-        Some("process") => {
-            (table.require("credential_command").and_then(|node| process(&node)), None)
-        }
-        Some(_) => (
-            node.fail("must be \"web_identity\", \"container\", \"instance\" or \"process\""),
-            None,
-        ),
-    };
-    let keys = match source {
-        Some(source) => StoreCredentials::renewed(name, region, source, roots.to_vec()),
+    let aws_region = provider.uses_aws_sts.then_some(region);
+    let source = source_name.and_then(|name| read_source(table, name, aws_region, lifetime));
+    let credentials = match source {
+        Some(source) => StoreCredentials::temporary(store_name, region, source, roots.to_vec()),
+        // Stand-ins let the rest of the config be checked.
         None => StoreCredentials::fixed(Credentials::new(stand_in(), stand_in()), region),
     };
-    (keys, Some(sure_ttl.unwrap_or(u64::MAX)))
+    ConfiguredCredentials { credentials, sure_ttl: Some(sure_ttl(source_name, lifetime)) }
 }
 
-fn process(node: &Node<'_>) -> Option<CredentialSource> {
+/// Reports `setting` if it is set, and the source is not the one named `owner`.
+fn check_belongs_to(
+    table: &Table<'_>,
+    setting: &'static str,
+    owner: &str,
+    source_name: Option<&str>,
+) {
+    let Some(node) = table.get(setting) else { return };
+    let is_misplaced = match source_name {
+        Some(name) => name != owner,
+        // If `credentials` is set but could not be read, it may well name the owner.
+        None => table.get("credentials").is_none(),
+    };
+    if is_misplaced {
+        node.error(format!("applies only to `credentials = \"{owner}\"`"));
+    }
+}
+
+fn read_source(
+    table: &Table<'_>,
+    name: &str,
+    aws_region: Option<&str>,
+    lifetime: Option<u64>,
+) -> Option<CredentialSource> {
+    let node = table.get("credentials")?;
+    let from_environment = match name {
+        "web_identity" => CredentialSource::web_identity(&env_variable, aws_region, lifetime),
+        "container" => CredentialSource::container(&env_variable),
+        "instance" => CredentialSource::instance(&env_variable),
+        "process" => return read_command(&table.require("credential_command")?),
+        _ => {
+            return node
+                .fail("must be \"web_identity\", \"container\", \"instance\" or \"process\"");
+        }
+    };
+    match from_environment {
+        Ok(source) => Some(source),
+        Err(message) => node.absent(message),
+    }
+}
+
+/// How many seconds a source's credentials are sure to have left, or `u64::MAX` if that is unknown.
+fn sure_ttl(source_name: Option<&str>, lifetime: Option<u64>) -> u64 {
+    match source_name {
+        Some("web_identity") => always_left(lifetime.unwrap_or(HOUR)),
+        // Their credentials last about six hours, but the same ones are served for most of that.
+        Some("container" | "instance") => HOUR,
+        _ => u64::MAX,
+    }
+}
+
+fn read_command(node: &Node<'_>) -> Option<CredentialSource> {
     let command = node.list(Node::string);
-    if !node.value.get_ref().is_array() && command.iter().any(|word| word.contains(' ')) {
+    let is_list = node.value.get_ref().is_array();
+    if !is_list && command.iter().any(|word| word.contains(' ')) {
         return node.fail("must be a list like [\"vault-keys\", \"s3\"]: no shell splits it");
     }
     Some(CredentialSource::Process { command, folder: node.reader.folder.to_owned() })
 }
 
-fn fixed(table: &Table<'_>) -> Credentials {
-    let clean = |node: &Node<'_>, text: &str| match is_printable_ascii(text) && !text.contains(' ')
+fn read_static(table: &Table<'_>) -> Credentials {
+    let id = table.require("access_key_id").and_then(|node| read_access_key_id(&node));
+    let secret = table.require("secret_access_key").and_then(|node| read_secret(&node));
+    let credentials =
+        Credentials::new(id.unwrap_or_else(stand_in), secret.unwrap_or_else(stand_in));
+
+    if let Some(node) = table.get("session_token")
+        && let Some(token) = read_secret(&node)
     {
-        true => Some(text.to_owned()),
-        false => node.fail("holds a space or a character that no key has; copy it again"),
-    };
-    let secret = |node: &Node<'_>| clean(node, &node.secret()?);
-    let id = table.require("access_key_id").and_then(|node| clean(&node, &node.filled()?));
-    let key = table.require("secret_access_key").and_then(|node| secret(&node));
-    let credentials = Credentials::new(id.unwrap_or_else(stand_in), key.unwrap_or_else(stand_in));
-    match table.read("session_token", secret) {
-        Some(token) => {
-            table.get("session_token").inspect(|node| node.warn("is never renewed, and every URL dies with it, whatever its `expires_at`; use `credentials`"));
-            credentials.with_session_token(token)
-        }
-        None => credentials,
+        node.warn(
+            "is never renewed, and every URL dies with it, whatever its `expires_at`; use \
+             `credentials`",
+        );
+        return credentials.with_session_token(token);
     }
+    credentials
+}
+
+fn read_access_key_id(node: &Node<'_>) -> Option<String> {
+    check_characters(node, &node.filled()?)
+}
+
+fn read_secret(node: &Node<'_>) -> Option<String> {
+    check_characters(node, &node.secret()?)
+}
+
+/// Catches the stray characters that copying and pasting can add.
+fn check_characters(node: &Node<'_>, text: &str) -> Option<String> {
+    if !is_printable_ascii(text) || text.contains(' ') {
+        return node.fail("holds a space or a character that no key has; copy it again");
+    }
+    Some(text.to_owned())
 }

@@ -1,140 +1,181 @@
-//! A store's keys: static, or temporary and renewed in the background. No request waits for a renewal.
+//! A store's credentials. They are either static, or temporary and renewed in the background, so
+//! that no request waits for a renewal.
 
 mod answer;
+mod container;
+mod environment;
+mod instance;
+mod io;
 mod process;
 mod source;
+mod web_identity;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 #[cfg(fuzzing)]
 pub use answer::FetchedCredentials;
 use arc_swap::ArcSwapOption;
-pub use source::{CredentialSource, Environment};
+pub use environment::env_variable;
+pub use source::CredentialSource;
 
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::base::refresh::{LONGEST_RETRY, Refresher, Renew};
 use crate::sigv4::{Credentials, Signer};
 
-/// One set of keys, ready to sign with.
+const HOUR: u64 = 3600;
+
+/// One set of credentials, ready to sign with.
 pub struct ActiveCredentials {
     pub signer: Signer,
-    /// Every URL that these keys sign dies then. `u64::MAX` if that is never, or not known.
+    /// When the credentials expire, and with them every URL that they signed. It is `u64::MAX` if
+    /// they never do, or if we cannot know.
     pub expires: u64,
 }
 
+/// What signs for a store.
 pub enum StoreCredentials {
     Static(Arc<ActiveCredentials>),
-    TemporaryCredentials(Arc<TemporaryCredentials>),
+    Temporary(Arc<TemporaryCredentials>),
 }
 
+/// Credentials that are fetched from a source, and fetched again before they expire.
 pub struct TemporaryCredentials {
-    /// The store's name, for the log.
-    name: String,
+    store_name: String,
     region: String,
     pub source: CredentialSource,
+    /// Root certificates that are trusted, beside the system's, in requests to the source.
     extra_roots: Vec<reqwest::Certificate>,
     /// The longest lifetime that a rule can give a URL on this store.
-    longest_ttl: std::sync::OnceLock<u64>,
+    longest_ttl: OnceLock<u64>,
+    /// The latest credentials, which may have expired.
     current: ArcSwapOption<ActiveCredentials>,
     refresher: Refresher,
 }
 
 impl StoreCredentials {
+    /// Static credentials.
     pub fn fixed(credentials: Credentials, region: &str) -> Self {
-        Self::Static(Arc::new(ActiveCredentials {
-            signer: Signer::new(credentials, region),
-            expires: u64::MAX,
-        }))
+        let signer = Signer::new(credentials, region);
+        Self::Static(Arc::new(ActiveCredentials { signer, expires: u64::MAX }))
     }
 
-    pub fn renewed(
-        name: &str,
+    /// Nothing is fetched until [`TemporaryCredentials::start`] or [`TemporaryCredentials::fetch`].
+    pub fn temporary(
+        store_name: &str,
         region: &str,
         source: CredentialSource,
         extra_roots: Vec<reqwest::Certificate>,
     ) -> Self {
-        let (name, region) = (name.to_owned(), region.to_owned());
-        let (longest_ttl, current, refresher) = Default::default();
-        Self::TemporaryCredentials(Arc::new(TemporaryCredentials {
-            name,
-            region,
+        Self::Temporary(Arc::new(TemporaryCredentials {
+            store_name: store_name.to_owned(),
+            region: region.to_owned(),
             source,
             extra_roots,
-            longest_ttl,
-            current,
-            refresher,
+            longest_ttl: OnceLock::new(),
+            current: ArcSwapOption::empty(),
+            refresher: Refresher::default(),
         }))
     }
 
-    /// The last good keys, until they expire.
+    /// The credentials to sign with. While renewals fail, the last ones serve until they expire.
     pub fn active(&self, now: u64) -> Result<Arc<ActiveCredentials>, Problem> {
-        let session = match self {
-            Self::Static(session) => Some(Arc::clone(session)),
-            Self::TemporaryCredentials(renewed) => {
-                renewed.current.load_full().filter(|session| now < session.expires)
+        match self {
+            Self::Static(active) => Ok(Arc::clone(active)),
+            Self::Temporary(temporary) => {
+                let current = temporary.current.load_full();
+                current.filter(|current| now < current.expires).ok_or_else(unavailable)
             }
-        };
-        session.ok_or_else(unavailable)
+        }
     }
 
     pub fn as_renewed(&self) -> Option<&Arc<TemporaryCredentials>> {
-        if let Self::TemporaryCredentials(renewed) = self { Some(renewed) } else { None }
+        match self {
+            Self::Static(_) => None,
+            Self::Temporary(temporary) => Some(temporary),
+        }
     }
 }
 
+/// The error for a request that arrives while a store has no valid credentials.
 pub fn unavailable() -> Problem {
     Code::CredentialsUnavailable.because("the service has no keys for the store; try again")
 }
 
 impl TemporaryCredentials {
-    /// Goes on with the keys of `previous`, and renews early enough for URLs of `longest_ttl`. Static
-    /// ones serve an hour more at most, so that moving to a source that fails is no outage at once.
+    /// Starts renewing in the background, early enough for URLs that last `longest_ttl`. After a
+    /// reload, `previous` holds the store's old credentials, which serve until new ones arrive.
     pub fn start(self: &Arc<Self>, previous: Option<&StoreCredentials>, longest_ttl: u64) {
         self.longest_ttl.get_or_init(|| longest_ttl);
-        if let Some(StoreCredentials::Static(old)) = previous {
-            self.keep(old.signer.credentials().clone(), clock::now() + 3600);
-        } else if let Some(old) = previous.and_then(|keys| keys.as_renewed()?.current.load_full()) {
-            self.keep(old.signer.credentials().clone(), old.expires);
-            self.refresher.skip_waiting();
+        if let Some(previous) = previous {
+            self.take_over(previous);
         }
         Refresher::start(self);
     }
 
-    /// `None` before the first keys.
-    pub fn expires(&self) -> Option<u64> {
-        self.current.load().as_ref().map(|session| session.expires)
+    fn take_over(&self, previous: &StoreCredentials) {
+        match previous {
+            // Static credentials serve for at most one more hour. So a move to a source that fails
+            // does not cause an outage at once.
+            StoreCredentials::Static(old) => {
+                self.set_current(old.signer.credentials().clone(), clock::now() + HOUR);
+            }
+            StoreCredentials::Temporary(temporary) => {
+                if let Some(old) = temporary.current.load_full() {
+                    self.set_current(old.signer.credentials().clone(), old.expires);
+                    self.refresher.skip_waiting();
+                }
+            }
+        }
     }
 
-    /// Gets new keys, and says when they expire.
+    /// When the latest credentials expire. It is `None` until the first ones arrive.
+    pub fn expires(&self) -> Option<u64> {
+        self.current.load().as_ref().map(|current| current.expires)
+    }
+
+    /// Gets new credentials from the source, and returns when they expire.
     pub async fn fetch(&self) -> Result<u64, String> {
         let fetched = self.source.fetch(&self.extra_roots).await?;
         if fetched.expires <= clock::now() {
             return Err(format!("its keys expired at {}", clock::Timestamp(fetched.expires)));
         }
-        self.keep(fetched.credentials, fetched.expires);
+        self.set_current(fetched.credentials, fetched.expires);
         Ok(fetched.expires)
     }
 
-    fn keep(&self, credentials: Credentials, expires: u64) {
-        self.current.store(Some(Arc::new(ActiveCredentials {
-            signer: Signer::new(credentials, &self.region),
-            expires,
-        })));
+    fn set_current(&self, credentials: Credentials, expires: u64) {
+        let signer = Signer::new(credentials, &self.region);
+        self.current.store(Some(Arc::new(ActiveCredentials { signer, expires })));
     }
 }
 
-/// The part of its keys' lifetime that a source can always give a URL.
+/// How many seconds credentials with this `lifetime` still have left when they are renewed as early
+/// as they can be. A URL that asks for no more is never shortened.
 pub fn always_left(lifetime: u64) -> u64 {
-    lifetime - lifetime / 8
+    lifetime - shortest_pause(lifetime)
 }
 
-/// Seconds to wait with keys that have `left` to live. They are renewed before they would shorten a URL,
-/// and by half-time, which leaves the other half for an outage.
+/// Credentials serve for at least an eighth of their lifetime before they are renewed.
+fn shortest_pause(lifetime: u64) -> u64 {
+    lifetime / 8
+}
+
+/// How many seconds to wait before renewing credentials that have `left` seconds to live.
 fn pause(left: u64, longest_ttl: u64) -> u64 {
+    // Aim to renew them a minute before they would shorten a URL.
     let before_shortening = left.saturating_sub(longest_ttl + 60);
-    before_shortening.clamp(left - always_left(left), left / 2).clamp(1, 3600)
+    // Renew them by half-time, which leaves the other half to outlast an outage of the source.
+    let longest_pause = left / 2;
+    before_shortening.clamp(shortest_pause(left), longest_pause).clamp(1, HOUR)
+}
+
+/// The longest wait before a failed renewal is retried. While the old credentials last, several
+/// more attempts should fit into the time that they have left.
+fn longest_retry_pause(old_expiry: Option<u64>) -> Duration {
+    let left = old_expiry.map_or(0, |expires| expires.saturating_sub(clock::now()));
+    if left == 0 { LONGEST_RETRY } else { Duration::from_secs((left / 4).max(1)) }
 }
 
 impl Renew for TemporaryCredentials {
@@ -143,29 +184,23 @@ impl Renew for TemporaryCredentials {
     }
 
     async fn renew(&self) -> Result<Duration, Duration> {
-        let (store, before) = (&self.name, self.expires());
+        let store = &self.store_name;
+        let old_expiry = self.expires();
         match self.fetch().await {
             Ok(expires) => {
                 let left = expires.saturating_sub(clock::now());
-                if before != Some(expires) {
-                    tracing::info!(
-                        store,
-                        seconds_left = (expires != u64::MAX).then_some(left),
-                        "new store keys"
-                    );
+                // A source may serve the same credentials many times. Log only new ones.
+                if old_expiry != Some(expires) {
+                    let seconds_left = (expires != u64::MAX).then_some(left);
+                    tracing::info!(store, seconds_left, "new store keys");
                 }
-                Ok(Duration::from_secs(pause(left, self.longest_ttl.get().copied().unwrap_or(0))))
+                let longest_ttl = self.longest_ttl.get().copied().unwrap_or(0);
+                Ok(Duration::from_secs(pause(left, longest_ttl)))
             }
             Err(cause) => {
-                tracing::warn!(
-                    store,
-                    source = self.source.name(),
-                    cause,
-                    "store keys cannot be renewed"
-                );
-                // While the old keys last, several more tries should fit.
-                let left = before.map_or(0, |expires| expires.saturating_sub(clock::now()));
-                Err(if left == 0 { LONGEST_RETRY } else { Duration::from_secs((left / 4).max(1)) })
+                let source = self.source.name();
+                tracing::warn!(store, source, cause, "store keys cannot be renewed");
+                Err(longest_retry_pause(old_expiry))
             }
         }
     }
@@ -176,7 +211,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn keys_are_renewed_before_they_would_shorten_a_url() {
+    fn credentials_are_renewed_before_they_would_shorten_a_url() {
         let hour = 3600;
         assert_eq!(pause(hour, 900), hour / 2);
         assert_eq!(pause(hour, 2700), 840);
