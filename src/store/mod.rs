@@ -21,8 +21,8 @@ pub use client::StoreRequest;
 pub use guards::ACL;
 pub use object::{LONGEST_TRANSFER, Lookup, Object, Sample, Stored, transfer_time};
 pub use provider::{
-    Abilities, CorsFormat, LifecycleFormat, MAX_PARTS, Provider, Risk, StoreAddressing, Support,
-    aws,
+    Abilities, CorsFormat, KnownHost, LifecycleFormat, MAX_PARTS, Provider, Risk, StoreAddressing,
+    Support, aws,
 };
 pub use response::{StoreError, StoreResponse};
 pub use retry::Repeat;
