@@ -1,8 +1,8 @@
-//! `presignd init`
+//! `presignd init`: writes a first config.
 
 use std::fs::File;
-use std::io::Write;
-use std::path::PathBuf;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
 
 use super::options::DEFAULT_FILE;
 use super::{Outcome, usage};
@@ -19,40 +19,25 @@ pub struct Args {
     #[arg(long, default_value = Provider::generic().name, value_parser = Provider::named)]
     provider: &'static Provider,
     /// The bucket's name on the store
-    #[arg(long, default_value = "uploads", value_parser = bucket)]
+    #[arg(long, default_value = "uploads", value_parser = parse_bucket)]
     bucket: BucketName,
     /// An OpenID provider [default: your own backend, with a shared secret]
     #[arg(long, value_name = "URL")]
     issuer: Option<String>,
 }
 
-fn bucket(name: &str) -> Result<BucketName, String> {
+fn parse_bucket(name: &str) -> Result<BucketName, String> {
     BucketName::new(name).ok_or_else(|| format!("must be {}", BucketName::RULES))
 }
 
 pub(super) fn run(args: &Args, path: Option<PathBuf>) -> Outcome {
-    let (path, text) = (path.unwrap_or(DEFAULT_FILE.into()), config_text(args));
-    let (name, quoted) = (
-        path.display(),
-        shlex::try_quote(&path.to_string_lossy()).map(String::from).map_err(usage)?,
-    );
-    let config =
-        Config::parse(&text, &path, Secrets::Optional, Sources::default()).map_err(usage)?;
-    if let Some(warning) =
-        config.warnings.iter().find(|warning| warning.setting.starts_with("issuers"))
-    {
-        return Err(usage(format!("--issuer {}", warning.message)));
-    }
-    File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())).map_err(
-        |error| match error.kind() {
-            std::io::ErrorKind::AlreadyExists => {
-                usage(format!("{name} exists, and is left as it is"))
-            }
-            _ => usage(format!("{name} cannot be written: {error}")),
-        },
-    )?;
-    let variables: Vec<_> =
-        text.split("env = \"").skip(1).filter_map(|rest| rest.split('"').next()).collect();
+    let path = path.unwrap_or(DEFAULT_FILE.into());
+    let quoted = shlex::try_quote(&path.to_string_lossy()).map(String::from).map_err(usage)?;
+    let text = config_text(args);
+    check_config(&text, &path)?;
+    write_new_file(&path, &text)?;
+
+    let name = path.display();
     say!(
         "Wrote {name}. Edit its rules, and try them on a throwaway store, with no secret:
 
@@ -63,20 +48,38 @@ For your real store, set {}, and then:
 
   presignd doctor --config {quoted}
   presignd serve --config {quoted}",
-        variables.join(", ")
+        variables_in(&text).join(", ")
     );
     Ok(())
 }
 
-fn config_text(Args { provider, bucket, issuer }: &Args) -> String {
-    let issuer = match issuer {
-        Some(url) => format!("issuer = {}  # its keys are found by OpenID discovery\naudience = \"presignd\"", serde_json::Value::from(url.as_str())),
-        None => "issuer = false  # or the tokens' `iss`\naudience = \"presignd\"\nsecret = { env = \"JWT_SECRET\" }  # 32 bytes or more".into(),
-    };
-    let store = provider_settings(provider);
-    let bucket = bucket.as_str();
-    let is_bare = bucket.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
-    let bucket = if is_bare { bucket.to_owned() } else { format!("\"{bucket}\"") };
+/// Refuses a config that has an error, or a warning about the issuer that the user gave.
+fn check_config(text: &str, path: &Path) -> Outcome {
+    let config = Config::parse(text, path, Secrets::Optional, Sources::default()).map_err(usage)?;
+    match config.warnings.iter().find(|warning| warning.setting.starts_with("issuers")) {
+        Some(warning) => Err(usage(format!("--issuer {}", warning.message))),
+        None => Ok(()),
+    }
+}
+
+fn write_new_file(path: &Path, text: &str) -> Outcome {
+    let name = path.display();
+    let written = File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes()));
+    written.map_err(|error| match error.kind() {
+        ErrorKind::AlreadyExists => usage(format!("{name} exists, and is left as it is")),
+        _ => usage(format!("{name} cannot be written: {error}")),
+    })
+}
+
+/// The names of the environment variables that a config reads with `{ env = "NAME" }`.
+fn variables_in(config: &str) -> Vec<&str> {
+    config.split("env = \"").skip(1).filter_map(|rest| rest.split('"').next()).collect()
+}
+
+fn config_text(args: &Args) -> String {
+    let issuer = issuer_settings(args.issuer.as_deref());
+    let store = provider_settings(args.provider);
+    let bucket = toml_key(&args.bucket);
     format!(
         r#"[issuers.app]
 {issuer}
@@ -104,6 +107,29 @@ request = {{ method = "GET", key = "users/bob/a.png" }}
 expect = "prefix_not_allowed"
 "#
     )
+}
+
+/// The lines of the issuer's table, for an OpenID provider at `url` or else for a shared secret.
+fn issuer_settings(url: Option<&str>) -> String {
+    let Some(url) = url else {
+        return "issuer = false  # or the tokens' `iss`\n\
+                audience = \"presignd\"\n\
+                secret = { env = \"JWT_SECRET\" }  # 32 bytes or more"
+            .into();
+    };
+    // TOML reads the quotes and escapes of a JSON string.
+    let quoted_url = serde_json::Value::from(url);
+    format!(
+        "issuer = {quoted_url}  # its keys are found by OpenID discovery\n\
+         audience = \"presignd\""
+    )
+}
+
+/// The bucket's name as a TOML key, in quotes if it needs them.
+fn toml_key(bucket: &BucketName) -> String {
+    let name = bucket.as_str();
+    let is_bare = name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'));
+    if is_bare { name.to_owned() } else { format!("\"{name}\"") }
 }
 
 /// The lines of the store's table that depend on its provider.

@@ -1,11 +1,12 @@
-//! `presignd sign`: whoever runs it holds the keys, so no policy applies.
+//! `presignd sign`: presigns one URL or form. Whoever runs it holds the credentials, so no policy
+//! applies.
 
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::json;
 
-use super::aws_address::{Address, Flags};
+use super::aws_address::{AddressFlags, StoreAddress};
 use super::aws_profile::Profile;
 use super::{Failure, Outcome, options, say_json, usage};
 use crate::base::clock::{self, Timestamp};
@@ -14,8 +15,8 @@ use crate::base::units::{parse_size, show_duration};
 use crate::names::{BucketName, KeyPrefix, ObjectKey};
 use crate::policy::Method;
 use crate::service::wire::Pairs;
-use crate::sigv4::{self, Bucket, Form, Request, Signer};
-use crate::store::{Provider, Support, form_field};
+use crate::sigv4::{self, Bucket, Form, Request, SignedForm, Signer};
+use crate::store::{KnownHost, Provider, Support, form_field};
 
 #[derive(clap::Args)]
 #[command(
@@ -33,7 +34,7 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value = "3600", value_parser = options::seconds)]
     expires_in: u64,
     /// GET, HEAD, PUT, DELETE, LIST (the key is the prefix) or CREATE_BUCKET
-    #[arg(long, default_value = "GET", value_parser = method, conflicts_with = "post")]
+    #[arg(long, default_value = "GET", value_parser = parse_method, conflicts_with = "post")]
     method: Method,
     /// The store's address [default: the provider's]
     #[arg(long, value_name = "URL")]
@@ -54,7 +55,7 @@ pub struct Args {
     #[arg(long, requires = "max_size")]
     post: bool,
     /// The largest file that the form takes, such as 5MiB
-    #[arg(long, value_name = "SIZE", requires = "post", value_parser = size)]
+    #[arg(long, value_name = "SIZE", requires = "post", value_parser = parse_max_size)]
     max_size: Option<u64>,
     /// The file that the curl command sends [default: the key's last segment]
     #[arg(long, value_name = "PATH", requires = "post")]
@@ -70,7 +71,7 @@ pub struct Args {
     json: bool,
 }
 
-fn method(name: &str) -> Result<Method, &'static str> {
+fn parse_method(name: &str) -> Result<Method, &'static str> {
     match Method::named(name) {
         Some(Method::Post) => Err("for a form upload, use --post --max-size SIZE"),
         Some(Method::Multipart) | None => {
@@ -80,130 +81,200 @@ fn method(name: &str) -> Result<Method, &'static str> {
     }
 }
 
-fn size(text: &str) -> Result<u64, &'static str> {
+fn parse_max_size(text: &str) -> Result<u64, &'static str> {
     parse_size(text).ok_or("must be bytes, or a size like 500KB or 5MiB")
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
     let uri = args.uri.strip_prefix("s3://").unwrap_or(&args.uri);
     let (bucket, key) = uri.split_once('/').unwrap_or((uri, ""));
-    let (signer, bucket) = resolve(args, bucket)?;
-    let valid = match args.method {
-        Method::CreateBucket if !key.is_empty() => return Err(usage("CREATE_BUCKET takes no key")),
-        Method::CreateBucket | Method::List => KeyPrefix::new(key).map(drop),
-        _ => ObjectKey::new(key).map(drop),
-    };
-    valid.map_err(|problem| usage(problem.detail))?;
-    let now = args.at.unwrap_or_else(clock::now);
+    let profile = Profile::load(args.profile.as_deref()).map_err(usage)?;
+    let address = resolve_address(args, &profile)?;
+    let provider = identify_provider(args, &address);
+    check_abilities(args, provider)?;
+    let bucket = locate_bucket(bucket, provider, &address)?;
+    let signer = Signer::new(profile.credentials().map_err(usage)?, &address.region);
+    check_key(args.method, key)?;
+
+    let job = SignJob { args, signer, bucket, key, now: args.at.unwrap_or_else(clock::now) };
     match args.max_size {
-        Some(most) => form(args, &signer, &bucket, key, now, most),
-        None => url(args, &signer, &bucket, key, now),
+        Some(max_size) => job.print_form(max_size),
+        None => job.print_url(),
     }
 }
 
-fn resolve(args: &Args, bucket: &str) -> Result<(Signer, Bucket), Failure> {
-    let profile = Profile::load(args.profile.as_deref()).map_err(usage)?;
-    let flags = Flags {
+/// Finds the store's address, and warns if its host is in another region than the one to sign for.
+fn resolve_address(args: &Args, profile: &Profile) -> Result<StoreAddress, Failure> {
+    let flags = AddressFlags {
         provider: args.provider,
         endpoint: args.endpoint_url.as_deref(),
         region: args.region.as_deref(),
         names_profile: args.profile.is_some(),
     };
-    let Address { preset, endpoint, region, addressing } =
-        Address::of(&flags, &profile).map_err(usage)?;
-
-    let implied = endpoint.url().host_str().and_then(Provider::of_host);
-    if let Some(expected) = implied.and_then(|host| host.region)
+    let address = StoreAddress::resolve(&flags, profile).map_err(usage)?;
+    let StoreAddress { endpoint, region, .. } = &address;
+    if let Some(expected) = known_host(&address).and_then(|host| host.region)
         && expected != region
     {
         eprintln!(
             "warning: signing for region {region}, but {endpoint} is in {expected}; see --region"
         );
     }
-    let provider = args.provider.or(implied.map(|host| host.provider)).unwrap_or(preset);
-    let (can, name) = (&provider.abilities, provider.name);
-    let longest = can.longest_ttl(args.post);
-    if args.expires_in > longest {
+    Ok(address)
+}
+
+fn known_host(address: &StoreAddress) -> Option<KnownHost<'_>> {
+    Provider::of_host(address.endpoint.url().host_str()?)
+}
+
+/// The provider whose limits apply: the one that is named, or else the one that runs the host.
+fn identify_provider(args: &Args, address: &StoreAddress) -> &'static Provider {
+    let by_host = known_host(address).map(|host| host.provider);
+    args.provider.or(by_host).unwrap_or(address.provider)
+}
+
+fn check_abilities(args: &Args, provider: &Provider) -> Outcome {
+    let name = provider.name;
+    let longest_ttl = provider.abilities.longest_ttl(args.post);
+    if args.expires_in > longest_ttl {
         return Err(usage(format!(
             "--expires-in is above the {} that provider {name} allows",
-            show_duration(longest)
+            show_duration(longest_ttl)
         )));
     }
-    if args.post && can.post == Support::No {
+    if args.post && provider.abilities.post == Support::No {
         return Err(usage(format!("provider {name} takes no form uploads; use --method PUT")));
     }
-    let bucket = BucketName::new(bucket).ok_or_else(|| usage(sigv4::Error::BucketName))?;
-    if provider.is_directory_bucket(bucket.as_str()) {
+    Ok(())
+}
+
+fn locate_bucket(
+    name: &str,
+    provider: &Provider,
+    address: &StoreAddress,
+) -> Result<Bucket, Failure> {
+    let name = BucketName::new(name).ok_or_else(|| usage(sigv4::Error::BucketName))?;
+    if provider.is_directory_bucket(name.as_str()) {
         return Err(usage("directory buckets are not supported"));
     }
-    if endpoint.authority().starts_with("s3-accelerate.") && !bucket.fits_in_host() {
+    if address.endpoint.authority().starts_with("s3-accelerate.") && !name.fits_in_host() {
         return Err(usage("use_accelerate_endpoint needs a bucket name that fits in a host name"));
     }
-    Ok((
-        Signer::new(profile.credentials().map_err(usage)?, &region),
-        addressing.locate(&endpoint, &bucket),
-    ))
+    Ok(address.addressing.locate(&address.endpoint, &name))
 }
 
-fn url(args: &Args, signer: &Signer, bucket: &Bucket, key: &str, now: u64) -> Outcome {
-    let listing = [("list-type", "2"), ("prefix", key)];
-    let (key, query) =
-        if args.method == Method::List { ("", &listing[..]) } else { (key, &[][..]) };
-    let (method, headers) = (args.method.http(), borrowed(&args.header));
-    let request =
-        Request::new(method, key, clock::system_time(now), Duration::from_secs(args.expires_in));
-    let request = request.query(query).headers(&headers);
-    let url = signer.presign(bucket, &request).map_err(usage)?;
-    let mut report = json!({
-        "method": method,
-        "url": url,
-        "headers": Pairs(headers.clone()),
-        "expires_at": Timestamp(now + args.expires_in),
-    });
-    if args.show_steps {
-        let (canonical, string_to_sign) = signer.steps(bucket, &request).map_err(usage)?;
-        if !args.json {
-            eprintln!("Canonical request:\n{canonical}\n\nString to sign:\n{string_to_sign}\n");
+fn check_key(method: Method, key: &str) -> Outcome {
+    let checked = match method {
+        Method::CreateBucket if !key.is_empty() => return Err(usage("CREATE_BUCKET takes no key")),
+        Method::CreateBucket | Method::List => KeyPrefix::new(key).map(drop),
+        _ => ObjectKey::new(key).map(drop),
+    };
+    checked.map_err(|problem| usage(problem.detail))
+}
+
+/// What to sign and what to sign it with, once the arguments have been checked.
+struct SignJob<'a> {
+    args: &'a Args,
+    signer: Signer,
+    bucket: Bucket,
+    /// The object's key, or the prefix of a listing.
+    key: &'a str,
+    /// The time to sign at, in Unix seconds.
+    now: u64,
+}
+
+impl SignJob<'_> {
+    fn lifetime(&self) -> Duration {
+        Duration::from_secs(self.args.expires_in)
+    }
+
+    fn expires_at(&self) -> Timestamp {
+        Timestamp(self.now + self.args.expires_in)
+    }
+
+    fn print_url(&self) -> Outcome {
+        let args = self.args;
+        let method = args.method.http();
+        let headers = borrowed(&args.header);
+        let signed_at = clock::system_time(self.now);
+        let list_query = [("list-type", "2"), ("prefix", self.key)];
+        let request = if args.method == Method::List {
+            Request::new(method, "", signed_at, self.lifetime()).query(&list_query)
+        } else {
+            Request::new(method, self.key, signed_at, self.lifetime())
+        };
+        let request = request.headers(&headers);
+        let url = self.signer.presign(&self.bucket, &request).map_err(usage)?;
+
+        let mut report = json!({
+            "method": method,
+            "url": url,
+            "headers": Pairs(headers.clone()),
+            "expires_at": self.expires_at(),
+        });
+        if args.show_steps {
+            let (canonical, string_to_sign) =
+                self.signer.steps(&self.bucket, &request).map_err(usage)?;
+            if args.json {
+                report["canonical_request"] = canonical.into();
+                report["string_to_sign"] = string_to_sign.into();
+            } else {
+                eprintln!("Canonical request:\n{canonical}\n\nString to sign:\n{string_to_sign}\n");
+            }
         }
-        (report["canonical_request"], report["string_to_sign"]) =
-            (canonical.into(), string_to_sign.into());
+        if args.json {
+            say_json(&report)
+        } else {
+            say!("{url}")
+        }
+        Ok(())
     }
-    if args.json {
-        say_json(&report)
-    } else {
-        say!("{url}")
+
+    fn print_form(&self, max_size: u64) -> Outcome {
+        let args = self.args;
+        let fields: Vec<_> =
+            args.header.iter().map(|(name, value)| (form_field(name), value.as_str())).collect();
+        let form = Form::new(self.key, clock::system_time(self.now), self.lifetime())
+            .fields(&fields)
+            .content_length_range(0..=max_size);
+        let form = self.signer.sign_form(&self.bucket, &form).map_err(usage)?;
+        if args.show_steps {
+            print_form_steps(&form);
+        }
+        if args.json {
+            say_json(&json!({
+                "method": "POST",
+                "url": form.url,
+                "fields": Pairs(form.fields),
+                "expires_at": self.expires_at(),
+            }));
+        } else {
+            let last_segment = self.key.rsplit('/').next().unwrap_or_default();
+            let file = args.file.as_deref().unwrap_or(last_segment);
+            say!("{}", curl_command(&form, file)?);
+        }
+        Ok(())
     }
-    Ok(())
 }
 
-fn form(args: &Args, signer: &Signer, bucket: &Bucket, key: &str, now: u64, most: u64) -> Outcome {
-    let fields: Vec<_> =
-        args.header.iter().map(|(name, value)| (form_field(name), value.as_str())).collect();
-    let form = Form::new(key, clock::system_time(now), Duration::from_secs(args.expires_in));
-    let form = signer
-        .sign_form(bucket, &form.fields(&fields).content_length_range(0..=most))
-        .map_err(usage)?;
-    if args.show_steps {
-        let policy =
-            form.fields.iter().find(|(name, _)| name == "policy").map_or("", |(_, policy)| policy);
-        let decoded = BASE64_STANDARD.decode(policy).unwrap_or_default();
-        eprintln!("Policy:\n{}\n\nString to sign:\n{policy}\n", String::from_utf8_lossy(&decoded));
-    }
-    if args.json {
-        let expires_at = Timestamp(now + args.expires_in);
-        say_json(
-            &json!({ "method": "POST", "url": form.url, "fields": Pairs(form.fields), "expires_at": expires_at }),
-        );
-        return Ok(());
-    }
-    // Only `--form-string` takes a value as it stands; `--form` gives meaning to `@`, `<` and `;`.
+/// Prints the form's policy, and then its Base64, which is the string that is signed.
+fn print_form_steps(form: &SignedForm) {
+    let field = form.fields.iter().find(|(name, _)| name == "policy");
+    let encoded = field.map_or("", |(_, value)| value);
+    let decoded = BASE64_STANDARD.decode(encoded).unwrap_or_default();
+    eprintln!("Policy:\n{}\n\nString to sign:\n{encoded}\n", String::from_utf8_lossy(&decoded));
+}
+
+/// A shell command that uploads `file` with `form`.
+fn curl_command(form: &SignedForm, file: &str) -> Result<String, Failure> {
     let quote = |word: &str| shlex::try_quote(word).map(String::from).map_err(usage);
-    let mut command = format!("curl --fail-with-body --globoff {}", quote(&form.url)?);
+    let mut lines = vec![format!("curl --fail-with-body --globoff {}", quote(&form.url)?)];
     for (name, value) in &form.fields {
-        command += &format!(" \\\n  --form-string {}", quote(&format!("{name}={value}"))?);
+        // Only `--form-string` takes a value as it is. `--form` gives meaning to `@`, `<` and `;`.
+        lines.push(format!("--form-string {}", quote(&format!("{name}={value}"))?));
     }
-    let file = args.file.as_deref().or(key.rsplit('/').next()).unwrap_or_default();
+    // curl has quoting of its own for the path, inside the shell's.
     let file = file.replace('\\', "\\\\").replace('"', "\\\"");
-    say!("{command} \\\n  --form {}", quote(&format!("file=@\"{file}\";filename=file"))?);
-    Ok(())
+    lines.push(format!("--form {}", quote(&format!("file=@\"{file}\";filename=file"))?));
+    Ok(lines.join(" \\\n  "))
 }
