@@ -13,7 +13,7 @@ use crate::store::{CorsFormat, Store, StoreError};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  presignd cors uploads --config presignd.toml --apply")]
-pub struct Args {
+pub struct CorsArgs {
     /// The bucket's name in the config
     bucket: String,
     /// Add the rules to the bucket, and keep its others
@@ -27,7 +27,7 @@ pub struct Args {
     json: bool,
 }
 
-pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
+pub(super) async fn run(args: CorsArgs, path: &ConfigPath) -> Outcome {
     let config = path.load_for(|config| required_settings(&args, config))?;
     let bucket = find_bucket(&config, &args.bucket)?;
     let needed = cors::needed(&config, bucket);
@@ -58,7 +58,7 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
 
 /// The settings whose variables and files must be readable: the origins, and for `--apply` the
 /// bucket's store.
-fn required_settings(args: &Args, config: &Config) -> Vec<String> {
+fn required_settings(args: &CorsArgs, config: &Config) -> Vec<String> {
     let origins = config.unread.iter().filter(|setting| setting.starts_with("server.cors_origins"));
     let mut settings: Vec<_> = origins.cloned().collect();
     if args.apply

@@ -14,7 +14,7 @@ use crate::store::Provider;
 #[command(
     after_help = "Example:\n  presignd init --provider yandex --bucket acme-uploads --issuer https://id.example.com/"
 )]
-pub struct Args {
+pub struct InitArgs {
     /// aws, yandex, vk, r2, ceph or another
     #[arg(long, default_value = Provider::generic().name, value_parser = Provider::named)]
     provider: &'static Provider,
@@ -30,7 +30,7 @@ fn parse_bucket(name: &str) -> Result<BucketName, String> {
     BucketName::new(name).ok_or_else(|| format!("must be {}", BucketName::RULES))
 }
 
-pub(super) fn run(args: &Args, path: Option<PathBuf>) -> Outcome {
+pub(super) fn run(args: &InitArgs, path: Option<PathBuf>) -> Outcome {
     let path = path.unwrap_or(DEFAULT_FILE.into());
     let quoted = shlex::try_quote(&path.to_string_lossy()).map(String::from).map_err(usage)?;
     let text = config_text(args);
@@ -76,7 +76,7 @@ fn variables_in(config: &str) -> Vec<&str> {
     config.split("env = \"").skip(1).filter_map(|rest| rest.split('"').next()).collect()
 }
 
-fn config_text(args: &Args) -> String {
+fn config_text(args: &InitArgs) -> String {
     let issuer = issuer_settings(args.issuer.as_deref());
     let store = provider_settings(args.provider);
     let bucket = toml_key(&args.bucket);

@@ -55,7 +55,7 @@ enum Command {
     #[cfg(feature = "dev")]
     Dev(dev::Args),
     /// Write a short presignd.toml to start from
-    Init(init::Args),
+    Init(init::InitArgs),
     /// Mint a token for an issuer that is configured with a `secret`
     Token(token::Args),
     /// Probe the running service
@@ -65,13 +65,13 @@ enum Command {
     /// Show, rule by rule, why a request is allowed or denied
     Explain(explain::Args),
     /// Presign a URL offline, as `aws s3 presign` does
-    Sign(sign::Args),
+    Sign(sign::SignArgs),
     /// Explain any presigned URL, and why its signature fails
     Inspect(inspect::Args),
     /// Try the config against its real stores and identity providers
     Doctor(doctor::Args),
     /// Print, or apply, the CORS rules that browsers need on a bucket
-    Cors(cors::Args),
+    Cors(cors::CorsArgs),
 }
 
 enum Failure {

@@ -26,7 +26,7 @@ Examples:
   presignd sign s3://photos/cat.png --provider yandex --expires-in 600
   presignd sign s3://photos/cat.png --post --max-size 5MiB --file cat.png"
 )]
-pub struct Args {
+pub struct SignArgs {
     /// s3://BUCKET/KEY
     #[arg(value_name = "S3_URI")]
     uri: String,
@@ -85,7 +85,7 @@ fn parse_max_size(text: &str) -> Result<u64, &'static str> {
     parse_size(text).ok_or("must be bytes, or a size like 500KB or 5MiB")
 }
 
-pub(super) fn run(args: &Args) -> Outcome {
+pub(super) fn run(args: &SignArgs) -> Outcome {
     let uri = args.uri.strip_prefix("s3://").unwrap_or(&args.uri);
     let (bucket, key) = uri.split_once('/').unwrap_or((uri, ""));
     let profile = Profile::load(args.profile.as_deref()).map_err(usage)?;
@@ -104,7 +104,7 @@ pub(super) fn run(args: &Args) -> Outcome {
 }
 
 /// Finds the store's address, and warns if its host is in another region than the one to sign for.
-fn resolve_address(args: &Args, profile: &Profile) -> Result<StoreAddress, Failure> {
+fn resolve_address(args: &SignArgs, profile: &Profile) -> Result<StoreAddress, Failure> {
     let flags = AddressFlags {
         provider: args.provider,
         endpoint: args.endpoint_url.as_deref(),
@@ -128,12 +128,12 @@ fn known_host(address: &StoreAddress) -> Option<KnownHost<'_>> {
 }
 
 /// The provider whose limits apply: the one that is named, or else the one that runs the host.
-fn identify_provider(args: &Args, address: &StoreAddress) -> &'static Provider {
+fn identify_provider(args: &SignArgs, address: &StoreAddress) -> &'static Provider {
     let by_host = known_host(address).map(|host| host.provider);
     args.provider.or(by_host).unwrap_or(address.provider)
 }
 
-fn check_abilities(args: &Args, provider: &Provider) -> Outcome {
+fn check_abilities(args: &SignArgs, provider: &Provider) -> Outcome {
     let name = provider.name;
     let longest_ttl = provider.abilities.longest_ttl(args.post);
     if args.expires_in > longest_ttl {
@@ -174,7 +174,7 @@ fn check_key(method: Method, key: &str) -> Outcome {
 
 /// What to sign and what to sign it with, once the arguments have been checked.
 struct SignJob<'a> {
-    args: &'a Args,
+    args: &'a SignArgs,
     signer: Signer,
     bucket: Bucket,
     /// The object's key, or the prefix of a listing.

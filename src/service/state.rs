@@ -74,7 +74,7 @@ impl Service {
     pub fn temporary_credentials(
         &self,
     ) -> impl Iterator<Item = (&Store, &Arc<TemporaryCredentials>)> {
-        self.stores.iter().filter_map(|store| Some((&**store, store.credentials.as_renewed()?)))
+        self.stores.iter().filter_map(|store| Some((&**store, store.credentials.as_temporary()?)))
     }
 
     /// Fails with the reason why `/readyz` should.

@@ -51,7 +51,7 @@ impl Store {
         bucket: &BucketName,
         request: &StoreRequest<'_>,
     ) -> Result<StoreResponse, StoreError> {
-        let (endpoint, bucket) = self.own_way_to(bucket);
+        let (endpoint, bucket) = self.locate_for_service(bucket);
         let http = self.http.get_or_init(|| net::client(endpoint.url(), &self.extra_roots));
         let http = http.as_ref().map_err(|cause| StoreError::Unreachable(cause.clone()))?;
         let mut retries = Retries::default();
@@ -72,7 +72,7 @@ impl Store {
     }
 
     /// The endpoint that the service itself uses, and the address of `bucket` there.
-    pub fn own_way_to(&self, bucket: &BucketName) -> (&Endpoint, sigv4::Bucket) {
+    pub fn locate_for_service(&self, bucket: &BucketName) -> (&Endpoint, sigv4::Bucket) {
         match &self.internal_endpoint {
             // Internal names rarely have the wildcard DNS that virtual style needs.
             Some(endpoint) => (endpoint, endpoint.locate(bucket, Addressing::Path)),

@@ -58,7 +58,7 @@ pub async fn reach<'a>(
     // Where the service has an address of its own, the clients' one may not be reachable from here.
     report.judge("reachable", store.internal_endpoint.is_none(), answers(&knocked));
     if store.internal_endpoint.is_some() {
-        let (endpoint, location) = store.own_way_to(name);
+        let (endpoint, location) = store.locate_for_service(name);
         let inside = knock(endpoint, location, "internal_endpoint").await;
         report.judge("reachable inside", true, answers(&inside));
         knocked = knocked.or(inside);
@@ -190,7 +190,7 @@ pub async fn exact_key(probe: &Probe<'_>, key: &str, report: &mut Report) -> boo
             }
             Ok(page) if page.has(key) => {}
             Err(StoreError::Unreachable(_)) => {}
-            Err(error) if error.code() == "AccessDenied" && !store.endpoint_names(name) => {
+            Err(error) if error.code() == "AccessDenied" && !store.has_bucket_in_endpoint(name) => {
                 report.add(
                     "exact key",
                     Status::Warn,

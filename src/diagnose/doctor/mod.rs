@@ -64,7 +64,7 @@ pub async fn try_bucket(
         Ok(name) => name,
         Err(cause) => return report.add("skipped", Status::Warn, cause),
     };
-    if let Some(keys) = bucket.store.credentials.as_renewed()
+    if let Some(keys) = bucket.store.credentials.as_temporary()
         && !report.judge("credentials", true, store_keys(keys).await)
     {
         return;

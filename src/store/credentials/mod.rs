@@ -90,7 +90,7 @@ impl StoreCredentials {
         }
     }
 
-    pub fn as_renewed(&self) -> Option<&Arc<TemporaryCredentials>> {
+    pub fn as_temporary(&self) -> Option<&Arc<TemporaryCredentials>> {
         match self {
             Self::Static(_) => None,
             Self::Temporary(temporary) => Some(temporary),
