@@ -1,33 +1,34 @@
-//! A claim that lists keys and folders, read and sorted once for each token.
+//! A token's grants claim, which lists the keys and folders that its caller may use.
+//!
+//! The grants are parsed and sorted once for each token, so that every look-up is a binary search.
+
+use std::cmp::Ordering;
 
 use compact_str::CompactString;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::claims::as_list;
 use crate::base::text::{quoted, truncate};
 use crate::names::{KeyPrefix, Method, ObjectKey};
 
+/// How many malformed grants of one claim get an explanation.
+const MAX_FAULTS: usize = 8;
+/// What a grant allows if it has no `methods`.
+const DEFAULT_METHODS: [&str; 2] = ["GET", "HEAD"];
+
+/// All the grants in one claim.
 pub struct Grants {
-    /// One for each method of each grant, in order.
-    entries: Box<[Entry]>,
-    /// Why the first few malformed grants cover nothing.
+    /// Sorted, with one entry for each method of each grant.
+    entries: Box<[MethodGrant]>,
+    /// A malformed grant covers nothing. These messages say what is wrong with the first few.
     pub faults: Box<[String]>,
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Entry {
-    method: Method,
-    bucket: Option<CompactString>,
-    /// A key, or a prefix that ends in `/`.
-    text: CompactString,
-    is_prefix: bool,
-    /// `u64::MAX` for no limit.
-    max_size: u64,
-}
-
+/// A grant as the token writes it.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Written<'a> {
+struct GrantJson<'a> {
     key: Option<&'a str>,
     prefix: Option<&'a str>,
     methods: Option<Vec<&'a str>>,
@@ -35,18 +36,32 @@ struct Written<'a> {
     bucket: Option<&'a str>,
 }
 
+/// What a grant allows for one of its methods. The searches rely on the order of these fields.
+///
+/// `CompactString` holds a short text inline, which keeps the token cache small.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct MethodGrant {
+    method: Method,
+    /// A bucket's alias, or `None` for the default bucket.
+    bucket: Option<CompactString>,
+    /// A key, or a prefix that ends in `/`.
+    text: CompactString,
+    is_prefix: bool,
+    /// This is `u64::MAX` if the grant sets no limit.
+    max_size: u64,
+}
+
 impl Grants {
     pub fn new(claim: &Value) -> Self {
-        let (mut entries, mut faults) = (Vec::new(), Vec::new());
-        let grants = claim.as_array().map_or(std::slice::from_ref(claim), Vec::as_slice);
-        for (index, grant) in grants.iter().enumerate() {
-            match read(grant) {
-                Ok(found) => entries.extend(found),
-                Err(fault) if faults.len() < 8 => faults.push(format!(
-                    "grant {} covers nothing: {}",
-                    index + 1,
-                    truncate(&fault, 200)
-                )),
+        let mut entries = Vec::new();
+        let mut faults = Vec::new();
+        for (index, grant) in as_list(claim).iter().enumerate() {
+            match parse_grant(grant) {
+                Ok(parsed) => entries.extend(parsed),
+                Err(fault) if faults.len() < MAX_FAULTS => {
+                    let fault = truncate(&fault, 200);
+                    faults.push(format!("grant {} covers nothing: {fault}", index + 1));
+                }
                 Err(_) => {}
             }
         }
@@ -54,109 +69,140 @@ impl Grants {
         Self { entries: entries.into(), faults: faults.into() }
     }
 
-    /// Those for `method` in the bucket `alias`.
-    pub fn select(&self, method: Method, alias: &str, is_default: bool) -> Selection<'_> {
-        let with = |bucket: Option<&str>| {
-            run(&self.entries, |entry| {
+    /// The grants for `method` in the bucket `alias`.
+    pub fn select(&self, method: Method, alias: &str, is_default_bucket: bool) -> Selection<'_> {
+        let with_bucket = |bucket: Option<&str>| {
+            equal_range(&self.entries, |entry| {
                 (entry.method, entry.bucket.as_deref()).cmp(&(method, bucket))
             })
         };
-        Selection([with(Some(alias)), if is_default { with(None) } else { &[] }])
+        Selection {
+            naming_the_bucket: with_bucket(Some(alias)),
+            naming_no_bucket: if is_default_bucket { with_bucket(None) } else { &[] },
+        }
     }
 
-    /// Roughly the bytes of memory held.
-    pub(super) fn footprint(&self) -> usize {
-        let texts = self
-            .entries
-            .iter()
-            .map(|entry| entry.text.len() + entry.bucket.as_ref().map_or(0, |name| name.len()));
-        size_of_val(&*self.entries) + texts.sum::<usize>() + 256 * self.faults.len()
+    /// An estimate of the memory that these grants hold.
+    pub(super) fn heap_bytes(&self) -> usize {
+        let text_bytes = |entry: &MethodGrant| {
+            entry.text.len() + entry.bucket.as_ref().map_or(0, |alias| alias.len())
+        };
+        size_of_val(&*self.entries)
+            + self.entries.iter().map(text_bytes).sum::<usize>()
+            + 256 * self.faults.len()
     }
 }
 
-fn read(grant: &Value) -> Result<Vec<Entry>, String> {
+fn parse_grant(grant: &Value) -> Result<Vec<MethodGrant>, String> {
     if !grant.is_object() {
         return Err("it is not an object".into());
     }
-    let written = Written::deserialize(grant).map_err(|error| error.to_string())?;
-    let text = match (written.key, written.prefix) {
-        (Some(key), None) => ObjectKey::new(key).map(|_| key),
-        (None, Some(prefix)) if prefix.ends_with('/') => KeyPrefix::new(prefix).map(|_| prefix),
-        (None, Some(_)) => return Err("its prefix must end in `/`".into()),
-        _ => return Err("it needs either `key` or `prefix`".into()),
-    };
-    let text = text.map_err(|problem| format!("its {}", problem.detail))?;
-    let method =
-        |name: &str| Method::named(name).ok_or_else(|| format!("{} is not a method", quoted(name)));
-    let mut methods = written
-        .methods
-        .unwrap_or(vec!["GET", "HEAD"])
-        .into_iter()
-        .map(method)
-        .collect::<Result<Vec<_>, _>>()?;
-    methods.sort_unstable();
-    methods.dedup();
-    let entry = |method| Entry {
+    let grant = GrantJson::deserialize(grant).map_err(|error| error.to_string())?;
+    let text = grant.key_or_prefix()?;
+    let for_method = |method| MethodGrant {
         method,
-        bucket: written.bucket.map(Into::into),
+        bucket: grant.bucket.map(Into::into),
         text: text.into(),
-        is_prefix: written.prefix.is_some(),
-        max_size: written.max_size.unwrap_or(u64::MAX),
+        is_prefix: grant.prefix.is_some(),
+        max_size: grant.max_size.unwrap_or(u64::MAX),
     };
-    Ok(methods.into_iter().map(entry).collect())
+    Ok(grant.distinct_methods()?.into_iter().map(for_method).collect())
 }
 
-/// Grants of one method and bucket, as two sorted lists: those that name the bucket, and those that
-/// mean it by default.
-#[derive(Clone, Copy, Default)]
-pub struct Selection<'a>([&'a [Entry]; 2]);
-
-impl<'a> Selection<'a> {
-    /// The largest upload that any one grant of `key` allows. `None` if none covers it.
-    pub fn of_key(self, key: &str) -> Option<u64> {
-        self.of_folder(key).max(self.exactly(key, false))
+impl GrantJson<'_> {
+    fn key_or_prefix(&self) -> Result<&str, String> {
+        let checked = match (self.key, self.prefix) {
+            (Some(key), None) => ObjectKey::new(key).map(|_| key),
+            (None, Some(prefix)) if prefix.ends_with('/') => KeyPrefix::new(prefix).map(|_| prefix),
+            (None, Some(_)) => return Err("its prefix must end in `/`".into()),
+            _ => return Err("it needs either `key` or `prefix`".into()),
+        };
+        checked.map_err(|problem| format!("its {}", problem.detail))
     }
 
-    /// The same for every key that starts with `start`.
+    fn distinct_methods(&self) -> Result<Vec<Method>, String> {
+        let mut methods = Vec::new();
+        for name in self.methods.as_deref().unwrap_or(&DEFAULT_METHODS) {
+            let method =
+                Method::named(name).ok_or_else(|| format!("{} is not a method", quoted(name)))?;
+            if !methods.contains(&method) {
+                methods.push(method);
+            }
+        }
+        Ok(methods)
+    }
+}
+
+/// The grants for one method in one bucket. Both lists are sorted.
+#[derive(Clone, Copy, Default)]
+pub struct Selection<'a> {
+    naming_the_bucket: &'a [MethodGrant],
+    /// This is empty unless the bucket is the default one.
+    naming_no_bucket: &'a [MethodGrant],
+}
+
+impl<'a> Selection<'a> {
+    /// The largest upload that any one grant allows for `key`, or `None` if no grant covers it.
+    pub fn of_key(self, key: &str) -> Option<u64> {
+        self.of_folder(key).max(self.max_size_of_exact_match(key, false))
+    }
+
+    /// The largest upload that any one grant allows for every key that starts with `start`, or
+    /// `None` if no grant covers them all.
     pub fn of_folder(self, start: &str) -> Option<u64> {
-        let (mut rest, mut largest) = (self, None);
+        let mut candidates = self;
+        let mut largest = None;
         for (slash, _) in start.match_indices('/') {
-            rest = rest.under(&start[..=slash]);
-            if rest.len() == 0 {
+            let folder = &start[..=slash];
+            candidates = candidates.under(folder);
+            if candidates.len() == 0 {
                 break;
             }
-            largest = largest.max(rest.exactly(&start[..=slash], true));
+            largest = largest.max(candidates.max_size_of_exact_match(folder, true));
         }
         largest
     }
 
-    fn exactly(self, text: &str, is_prefix: bool) -> Option<u64> {
-        let last = |entries| {
-            run(entries, |entry| (entry.text.as_str(), entry.is_prefix).cmp(&(text, is_prefix)))
-                .last()
+    fn max_size_of_exact_match(self, text: &str, is_prefix: bool) -> Option<u64> {
+        let largest_in = |entries| {
+            let matches = equal_range(entries, |entry| {
+                (entry.text.as_str(), entry.is_prefix).cmp(&(text, is_prefix))
+            });
+            // Entries that are otherwise equal are sorted by size.
+            matches.last().map(|entry| entry.max_size)
         };
-        self.0.into_iter().filter_map(last).map(|entry| entry.max_size).max()
+        largest_in(self.naming_the_bucket).max(largest_in(self.naming_no_bucket))
     }
 
-    /// Those whose key or prefix starts with `start`.
+    /// The grants whose key or prefix starts with `start`.
     pub fn under(self, start: &str) -> Self {
-        let order = |entry: &Entry| {
-            entry.text.as_bytes()[..entry.text.len().min(start.len())].cmp(start.as_bytes())
+        let compare_start = |entry: &MethodGrant| {
+            let length = entry.text.len().min(start.len());
+            entry.text.as_bytes()[..length].cmp(start.as_bytes())
         };
-        Self(self.0.map(|entries| run(entries, order)))
+        Self {
+            naming_the_bucket: equal_range(self.naming_the_bucket, compare_start),
+            naming_no_bucket: equal_range(self.naming_no_bucket, compare_start),
+        }
     }
 
     pub fn len(self) -> usize {
-        self.0[0].len() + self.0[1].len()
+        self.naming_the_bucket.len() + self.naming_no_bucket.len()
     }
 
+    /// The key or prefix of each grant.
     pub fn texts(self) -> impl Iterator<Item = &'a str> {
-        self.0.into_iter().flatten().map(|entry| entry.text.as_str())
+        self.naming_the_bucket.iter().chain(self.naming_no_bucket).map(|entry| entry.text.as_str())
     }
 }
 
-/// The stretch of `sorted` for which `order` says equal.
-fn run(sorted: &[Entry], order: impl Fn(&Entry) -> std::cmp::Ordering) -> &[Entry] {
-    let sorted = &sorted[sorted.partition_point(|entry| order(entry).is_lt())..];
-    &sorted[..sorted.partition_point(|entry| order(entry).is_eq())]
+/// Finds, by binary search, the entries of `sorted` for which `compare` returns `Equal`.
+fn equal_range(
+    sorted: &[MethodGrant],
+    compare: impl Fn(&MethodGrant) -> Ordering,
+) -> &[MethodGrant] {
+    let start = sorted.partition_point(|entry| compare(entry).is_lt());
+    let rest = &sorted[start..];
+    let length = rest.partition_point(|entry| compare(entry).is_eq());
+    &rest[..length]
 }

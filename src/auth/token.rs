@@ -1,4 +1,4 @@
-//! A JWT taken apart. Nothing in it can be trusted until its signature is checked.
+//! Splits a JWT into its parts.
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use compact_str::CompactString;
@@ -6,24 +6,26 @@ use jsonwebtoken::Algorithm;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use super::Claims;
+use super::claims::Claims;
 use crate::base::problem::{Code, Problem};
 
+/// A parsed JWT. Nothing in it can be trusted until its signature is verified.
 pub struct Token<'a> {
     pub algorithm: Algorithm,
     pub kid: Option<String>,
     pub claims: Claims,
-    /// What was signed.
+    /// The text that the signature covers: the encoded header and payload.
     pub message: &'a str,
-    /// In base64url.
+    /// The signature, still in base64url.
     pub signature: &'a str,
 }
 
-/// `jku`, `jwk` and `x5c` are never read: a token does not get to bring its own key.
+/// `jku`, `jwk` and `x5c` are never read, because a token must not supply its own signing key.
 #[derive(Deserialize)]
-struct Header {
+struct JwtHeader {
     alg: CompactString,
     kid: Option<String>,
+    /// Lists extensions that a verifier must understand. We understand none.
     crit: Option<IgnoredAny>,
 }
 
@@ -33,8 +35,8 @@ impl<'a> Token<'a> {
         let raw = str::from_utf8(raw).map_err(|_| malformed())?;
         let (message, signature) = raw.rsplit_once('.').ok_or_else(malformed)?;
         let (header, payload) = message.split_once('.').ok_or_else(malformed)?;
-        let header: Header = decode(header).ok_or_else(malformed)?;
-        let claims = decode(payload).ok_or_else(malformed)?;
+        let header: JwtHeader = decode_json(header).ok_or_else(malformed)?;
+        let claims = decode_json(payload).ok_or_else(malformed)?;
         if header.crit.is_some() {
             return Err(Code::InvalidToken.because("the token has a `crit` header"));
         }
@@ -44,11 +46,12 @@ impl<'a> Token<'a> {
     }
 }
 
-pub fn algorithm_named(name: &str) -> Option<Algorithm> {
+pub(super) fn algorithm_named(name: &str) -> Option<Algorithm> {
     // RFC 9864 gives EdDSA on this curve a name of its own.
     if name == "Ed25519" { Some(Algorithm::EdDSA) } else { name.parse().ok() }
 }
 
-fn decode<T: DeserializeOwned>(part: &str) -> Option<T> {
-    serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(part).ok()?).ok()
+fn decode_json<T: DeserializeOwned>(base64url: &str) -> Option<T> {
+    let json = BASE64_URL_SAFE_NO_PAD.decode(base64url).ok()?;
+    serde_json::from_slice(&json).ok()
 }
