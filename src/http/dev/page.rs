@@ -1,4 +1,4 @@
-//! The demo page, and the client that it is built on.
+//! Serves the demo page and the JavaScript client that it uses. Both are compiled into the binary.
 
 use axum::Router;
 use axum::extract::{Path, State};
@@ -29,28 +29,33 @@ pub fn routes() -> Router<App> {
 
 fn file(app: &App, folder: &'static Dir<'static>, name: &str) -> Result<Response, Problem> {
     let file = folder.get_file(name).ok_or_else(|| Code::NotFound.because("no such file"))?;
-    let content_type = match name.rsplit('.').next() {
+    let policy = content_security_policy(app).parse().map_err(Problem::internal)?;
+    let mut response = reply::text(content_type_of(name), file.contents());
+    let headers = response.headers_mut();
+    headers.insert(CONTENT_SECURITY_POLICY, policy);
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    Ok(response)
+}
+
+fn content_type_of(name: &str) -> &'static str {
+    match name.rsplit('.').next() {
         Some("html") => "text/html; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",
         Some("js") => "text/javascript; charset=utf-8",
         Some("svg") => "image/svg+xml",
         _ => "application/octet-stream",
-    };
-    let store = app
-        .config()
-        .service
-        .stores
-        .first()
-        .map(|store| store.endpoint.to_string())
-        .unwrap_or_default();
-    let media = format!("'self' {store} blob: data:");
-    let policy = format!(
-        "default-src 'self'; connect-src {media}; img-src {media}; media-src {media}; \
+    }
+}
+
+/// Lets the demo page reach only this service and the embedded store.
+fn content_security_policy(app: &App) -> String {
+    let config = app.config();
+    // Under `dev`, every store has the embedded store's endpoint.
+    let store = config.service.stores.first();
+    let store_url = store.map(|store| store.endpoint.to_string()).unwrap_or_default();
+    let sources = format!("'self' {store_url} blob: data:");
+    format!(
+        "default-src 'self'; connect-src {sources}; img-src {sources}; media-src {sources}; \
          base-uri 'none'; object-src 'none'; frame-ancestors 'none'"
-    );
-    let mut response = reply::text(content_type, file.contents());
-    let headers = response.headers_mut();
-    headers.insert(CONTENT_SECURITY_POLICY, policy.parse().map_err(Problem::internal)?);
-    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    Ok(response)
+    )
 }
