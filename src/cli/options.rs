@@ -31,7 +31,7 @@ impl ConfigPath {
         self.file.as_deref().ok_or_else(|| usage(advice))
     }
 
-    pub(super) fn load(&self, secrets: Secrets<'_>) -> Result<Config, Failure> {
+    pub(super) fn load(&self, secrets: Secrets) -> Result<Config, Failure> {
         Config::load_with(self.path()?, secrets).map_err(usage)
     }
 

@@ -1,7 +1,7 @@
-//! Reloading on SIGHUP, and when the config or a file that it names changes.
+//! Reloads the config on SIGHUP, and when it or a file that it names changes.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::block_in_place;
@@ -9,68 +9,92 @@ use tokio::time::sleep;
 
 use super::logging;
 use super::signals::Hangup;
-use crate::config::dev::DevSetup;
-use crate::config::{Config, Secrets, Sources};
+use crate::config::{Config, ConfigError, Sources};
 use crate::http::App;
+use crate::service::common::audit::Sink;
 
-const POLL: Duration = Duration::from_millis(750);
+const POLL_INTERVAL: Duration = Duration::from_millis(750);
 
-pub async fn watch(app: App, path: PathBuf, dev: Option<Arc<DevSetup>>, mut hangup: Hangup) {
-    let secrets = dev.as_deref().map_or(Secrets::Required, Secrets::Dev);
-    let started_with = fixed_at_start(&app.config());
-    let mut tried = app.config().sources.clone();
+/// The settings that a reload cannot change.
+#[derive(PartialEq)]
+struct StartupSettings {
+    listen: SocketAddr,
+    metrics_listen: Option<SocketAddr>,
+    audit_log: Sink,
+}
+
+impl StartupSettings {
+    fn of(config: &Config) -> Self {
+        Self {
+            listen: config.server.listen,
+            metrics_listen: config.server.metrics_listen,
+            audit_log: config.server.audit_log.clone(),
+        }
+    }
+}
+
+/// Runs for ever, and reads the config at `path` with `load` for each reload. If that fails, the
+/// old config stays in force.
+pub async fn watch(
+    app: App,
+    path: PathBuf,
+    load: impl Fn(&Path) -> Result<Config, ConfigError>,
+    mut hangup: Hangup,
+) {
+    let startup_settings = StartupSettings::of(&app.config());
+    let mut last_tried = app.config().sources.clone();
     loop {
         tokio::select! {
             () = hangup.next() => app.resources().audit.reopen(),
-            () = settled_change(&tried) => {}
+            () = wait_for_settled_change(&last_tried) => {}
         }
-        let loaded = load_whole(&path, secrets).await;
-        let reloads = app.resources().metrics.reloads(loaded.is_ok());
+        let loaded = load_consistently(|| load(&path)).await;
+        let reload_counter = app.resources().metrics.reloads(loaded.is_ok());
         match loaded {
             Ok(config) => {
                 logging::warnings(&config, &path);
-                if fixed_at_start(&config) != started_with {
+                if StartupSettings::of(&config) != startup_settings {
                     tracing::warn!("listen, metrics_listen and audit_log change only at a restart");
                 }
-                tried = config.sources.clone();
+                last_tried = config.sources.clone();
                 app.reload(config).await;
-                reloads.inc();
+                reload_counter.inc();
                 tracing::info!("config reloaded");
             }
             Err(error) => {
-                reloads.inc();
+                reload_counter.inc();
                 tracing::error!(%error, "reload failed");
-                tried = error.sources;
+                last_tried = error.sources;
             }
         }
     }
 }
 
-fn fixed_at_start(config: &Config) -> impl PartialEq + use<> {
-    (config.server.listen, config.server.metrics_listen, config.server.audit_log.clone())
-}
-
-/// Returns once the files differ from `tried` and have stopped changing: half of a config can be a
-/// valid and looser one, and a key's id and secret can be two files.
-async fn settled_change(tried: &Sources) {
-    let mut seen = tried.clone();
+/// Returns once the files differ from `last_tried` and have stopped changing.
+///
+/// We wait because a half-written config can be valid and looser than the whole, and because a
+/// store's access key id and its secret can be in two files.
+async fn wait_for_settled_change(last_tried: &Sources) {
+    let mut previous = last_tried.clone();
     loop {
-        sleep(POLL).await;
-        let now = block_in_place(|| tried.again());
-        if now != *tried && now == seen {
+        sleep(POLL_INTERVAL).await;
+        let current = block_in_place(|| last_tried.read_again());
+        if current != *last_tried && current == previous {
             return;
         }
-        seen = now;
+        previous = current;
     }
 }
 
-/// Reads again if a file changed during the reading, so that old and new are never mixed.
-async fn load_whole(path: &Path, secrets: Secrets<'_>) -> Result<Config, crate::ConfigError> {
+/// Loads again if a file changed during the loading, so that old and new files are never mixed.
+async fn load_consistently(
+    load: impl Fn() -> Result<Config, ConfigError>,
+) -> Result<Config, ConfigError> {
     loop {
-        let config = block_in_place(|| Config::load_with(path, secrets))?;
-        if block_in_place(|| config.sources.again()) == config.sources {
+        let config = block_in_place(&load)?;
+        if block_in_place(|| config.sources.read_again()) == config.sources {
             return Ok(config);
         }
-        sleep(POLL).await;
+        sleep(POLL_INTERVAL).await;
     }
 }

@@ -10,7 +10,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::signals::{Hangup, Stop};
 use super::{ConfigPath, Outcome, failed, logging, reload, usage};
-use crate::config::{Secrets, Server};
+use crate::config::{Config, Secrets, Server};
 use crate::http::{self, App, Router, routes};
 
 pub(super) async fn run(path: &ConfigPath) -> Outcome {
@@ -36,7 +36,8 @@ pub(super) async fn run(path: &ConfigPath) -> Outcome {
         let (router, never) = (routes::private(&app), std::future::pending());
         tokio::spawn(http::serve(listener, app.clone(), router, Default::default(), never));
     }
-    tokio::spawn(reload::watch(app.clone(), path.path()?.to_owned(), None, hangup));
+    let file = path.path()?.to_owned();
+    tokio::spawn(reload::watch(app.clone(), file, |file| Config::load(file), hangup));
     until_stopped(&app, listener, routes::public(&app, Default::default()), &mut stop).await
 }
 

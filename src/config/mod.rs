@@ -1,34 +1,43 @@
-//! The config file, turned into validated settings. Every problem is reported at once.
+//! Turns the config file into validated settings, and reports all of its problems at once.
+//!
+//! Each table of the file has a module that reads it. `reader` and `values` are their tools.
 
 mod buckets;
-mod cases;
 mod credentials;
+#[cfg(feature = "dev")]
 pub mod dev;
+mod diagnostic;
+mod issuer_keys;
 mod issuers;
+mod overrides;
+mod policy_tests;
+mod rate_limit;
 mod reader;
 mod risks;
 mod rule_checks;
 mod rules;
 mod secrets;
 mod server;
+mod server_settings;
 mod sources;
 mod stores;
 mod values;
 
 use std::path::Path;
 
-pub use cases::Case;
-pub use reader::{Diagnostic, Secrets};
+pub use diagnostic::Diagnostic;
+use overrides::{NoOverrides, Overrides};
+pub use policy_tests::Case;
+pub use reader::Secrets;
 use reader::{Reader, Table};
 #[cfg(feature = "dev")]
 pub use server::parse_address;
-pub use server::{ConnectionLimits, Server};
+pub use server_settings::{ConnectionLimits, Server};
 pub use sources::Sources;
 
 use crate::auth::Authenticator;
-use crate::policy::{Policy, lint};
+use crate::policy::{BucketConfig, Policy, lint};
 use crate::service::Service;
-use crate::service::common::audit::Sink;
 
 /// A validated config, with its secrets read.
 pub struct Config {
@@ -37,7 +46,7 @@ pub struct Config {
     pub(crate) cases: Vec<Case>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) sources: Sources,
-    /// Settings whose variable or file was missing, and that hold a stand-in.
+    /// The settings that hold a stand-in, because their variable or file was missing.
     pub(crate) unread: Vec<String>,
 }
 
@@ -46,6 +55,7 @@ pub struct Config {
 pub struct ConfigError {
     pub(crate) file: String,
     pub(crate) problems: Vec<Diagnostic>,
+    /// The files that were read, so that a failed reload is tried again when one of them changes.
     pub(crate) sources: Sources,
 }
 
@@ -55,10 +65,18 @@ impl Config {
         Self::load_with(path.as_ref(), Secrets::Required)
     }
 
-    pub(crate) fn load_with(path: &Path, secrets: Secrets<'_>) -> Result<Self, ConfigError> {
+    pub(crate) fn load_with(path: &Path, secrets: Secrets) -> Result<Self, ConfigError> {
+        Self::load_overridden(path, secrets, &NoOverrides)
+    }
+
+    pub(crate) fn load_overridden(
+        path: &Path,
+        secrets: Secrets,
+        overrides: &dyn Overrides,
+    ) -> Result<Self, ConfigError> {
         let mut sources = Sources::default();
         match sources.read(path) {
-            Ok(text) => Self::parse(&text, path, secrets, sources),
+            Ok(text) => Self::parse_overridden(&text, path, secrets, overrides, sources),
             Err(cause) => {
                 let message = format!("cannot be read: {cause}");
                 let problems = vec![Diagnostic { line: None, setting: String::new(), message }];
@@ -67,75 +85,75 @@ impl Config {
         }
     }
 
-    /// `text` as if it were the file at `path`.
+    /// Reads `text` as if it were the file at `path`.
     pub(crate) fn parse(
         text: &str,
         path: &Path,
-        secrets: Secrets<'_>,
+        secrets: Secrets,
         sources: Sources,
     ) -> Result<Self, ConfigError> {
-        let reader = Reader::new(text, path, secrets, sources);
-        let (root, well_formed) = reader.parse();
-        // What follows from a broken line would only bury it.
-        let table = if well_formed { reader.root(&root).table() } else { None };
-        let config = table.map(|table| Self::read(&reader, &table));
-        let outcome = reader.finish();
+        Self::parse_overridden(text, path, secrets, &NoOverrides, sources)
+    }
+
+    pub(crate) fn parse_overridden(
+        text: &str,
+        path: &Path,
+        secrets: Secrets,
+        overrides: &dyn Overrides,
+        sources: Sources,
+    ) -> Result<Self, ConfigError> {
+        let reader = Reader::new(text, path, secrets, overrides, sources);
+        let document = reader.parse();
+        // After a syntax error the settings are not read. The errors that follow from a broken line
+        // would only bury the one that matters.
+        let root = if document.has_syntax_errors { None } else { reader.root(&document).table() };
+        let config = root.map(|root| Self::read(&reader, &root));
+        let report = reader.finish();
         match config {
-            Some(config) if outcome.errors.is_empty() => Ok(Self {
-                warnings: outcome.warnings,
-                sources: outcome.sources,
-                unread: outcome.unread,
+            Some(config) if report.errors.is_empty() => Ok(Self {
+                warnings: report.warnings,
+                sources: report.sources,
+                unread: report.unread,
                 ..config
             }),
             _ => Err(ConfigError {
                 file: path.display().to_string(),
-                problems: outcome.errors,
-                sources: outcome.sources,
+                problems: report.errors,
+                sources: report.sources,
             }),
         }
     }
 
-    /// Goes on past every problem, with a stand-in for the value, to find the rest.
+    /// Reads every table. A wrong value is reported and gets a stand-in, so that reading can go on
+    /// and find the other problems.
     fn read(reader: &Reader<'_>, root: &Table<'_>) -> Self {
         let issuers = issuers::read(root);
         let stores = stores::read(root);
         let server_table = server::table(root);
-        let mut server = server::read(server_table.as_ref());
-        if let Some(dev) = reader.dev {
-            server.audit_log = Sink::Stdout;
-            server.drain_delay = Default::default();
-            server.cors_origins.extend(dev.more_origins.iter().cloned());
-        }
+        let server = reader.overrides.server(server::read(server_table.as_ref()));
         let secrets =
             server_table.as_ref().map(|table| secrets::read(table, &issuers)).unwrap_or_default();
+
         let context = rule_checks::Context {
             issuers: issuers.iter().map(|issuer| (&*issuer.name, issuer)).collect(),
-            can_seal: secrets.has_upload_secrets,
-            can_link: secrets.can_link,
+            has_upload_secrets: secrets.has_upload_secrets,
+            has_link_settings: secrets.has_link_settings,
         };
         let buckets = buckets::read(root, &stores, &context);
-        let default_bucket = buckets::default(
-            server_table.as_ref().and_then(|table| table.get("default_bucket")),
-            root,
-        );
-        let setting = |finding: &lint::Lint<'_>| {
-            format!("buckets.{}.rules[{}]", finding.bucket.alias, finding.rule.name)
-        };
-        for finding in lint::shared_subjects(&buckets) {
-            reader.error(Some(finding.rule.line), setting(&finding), finding.message);
-        }
-        for finding in lint::loose_rules(&buckets) {
-            reader.warn(Some(finding.rule.line), setting(&finding), finding.message);
-        }
+        let default_bucket = server_table.as_ref().and_then(|table| table.get("default_bucket"));
+        let default_bucket = buckets::default(default_bucket, root);
+        report_lints(reader, &buckets);
         let policy = Policy::new(buckets, default_bucket.as_deref());
+
         let auth = Authenticator::new(issuers, policy.claims(), server.token_cache);
-        let (limits, cases) = (server::rate_limit(root), cases::read(root, &auth));
+        let limits = rate_limit::read(root);
+        let cases = policy_tests::read(root, &auth);
         Self {
             server,
             service: Service {
                 auth,
                 policy,
-                upload_keyring: secrets.sealer,
+                upload_keyring: secrets.upload_keyring,
                 receipts: secrets.receipts,
                 links: secrets.links,
                 stores,
@@ -149,14 +167,22 @@ impl Config {
         }
     }
 
-    /// Whether `setting`, or one under it, holds a stand-in.
+    /// Whether `setting`, or a setting under it, holds a stand-in.
     pub(crate) fn is_unread(&self, setting: &str) -> bool {
-        let under = |unread: &String| {
-            unread
-                .strip_prefix(setting)
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
-        };
-        self.unread.iter().any(under)
+        let mut suffixes = self.unread.iter().filter_map(|unread| unread.strip_prefix(setting));
+        suffixes.any(|suffix| suffix.is_empty() || suffix.starts_with('.'))
+    }
+}
+
+/// Runs the policy's lints, which need all the buckets at once.
+fn report_lints(reader: &Reader<'_>, buckets: &[BucketConfig]) {
+    let setting =
+        |lint: &lint::Lint<'_>| format!("buckets.{}.rules[{}]", lint.bucket.alias, lint.rule.name);
+    for lint in lint::shared_subjects(buckets) {
+        reader.error(Some(lint.rule.line), setting(&lint), lint.message);
+    }
+    for lint in lint::loose_rules(buckets) {
+        reader.warn(Some(lint.rule.line), setting(&lint), lint.message);
     }
 }
 

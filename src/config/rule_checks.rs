@@ -1,4 +1,4 @@
-//! Whether a rule's settings fit each other, the rest of the config, and its store.
+//! Checks that a rule's settings fit each other, the rest of the config, and the rule's store.
 
 use std::collections::BTreeMap;
 
@@ -9,65 +9,76 @@ use crate::base::units::show_duration;
 use crate::policy::{Method, Rule, Template};
 use crate::store::{Store, Support};
 
-/// What a rule needs to know of the rest of the config.
+/// What reading a rule needs to know about the rest of the config.
 pub struct Context<'a> {
+    /// Every issuer, by its name.
     pub issuers: BTreeMap<&'a str, &'a Issuer>,
-    pub can_seal: bool,
-    pub can_link: bool,
+    pub has_upload_secrets: bool,
+    /// Whether `[server]` has `public_url` and `link_secrets`.
+    pub has_link_settings: bool,
 }
 
-pub fn check_alone(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+/// The checks that do not depend on the store.
+pub fn check_settings(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+    check_lifetimes(table, rule);
+    if rule.allows(Method::Post) && rule.staging.is_none() {
+        check_unstaged_form(table, rule);
+    }
+    if rule.link_ttl.is_some() {
+        check_links(table, rule, context);
+    }
+    if let Some(staging) = &rule.staging {
+        check_staging(table, rule, staging, context);
+    }
+    if !rule.allows_uploads() {
+        for (_, node) in table.get_all(&["staging", "upload_bytes_per_day"]) {
+            node.warn("has no effect: the rule allows no upload");
+        }
+    }
+    check_use_of_sub(table, rule, context);
+    if rule.allows(Method::Multipart) && !context.has_upload_secrets {
+        table.blame("methods", "MULTIPART needs `upload_secrets` under [server]");
+    }
+}
+
+fn check_lifetimes(table: &Table<'_>, rule: &Rule) {
     if rule.default_ttl > rule.max_ttl {
         table.blame("default_ttl", format!("is above `max_ttl`, {}", show_duration(rule.max_ttl)));
     }
     if rule.cache_window.is_some_and(|window| window >= rule.max_ttl) {
         table.blame("cache_window", "must be shorter than `max_ttl`, which includes it");
     }
-    let is_direct = rule.staging.is_none();
-    if is_direct && rule.allows(Method::Post) && !rule.overwrite {
+}
+
+fn check_unstaged_form(table: &Table<'_>, rule: &Rule) {
+    if !rule.overwrite {
         table.blame(
             "overwrite",
             "cannot be false with POST, since a form can be sent again; use PUT",
         );
     }
-    if is_direct && rule.allows(Method::Post) && rule.imposes("x-amz-tagging") {
+    if rule.imposes("x-amz-tagging") {
         table.blame("headers", "cannot hold x-amz-tagging with POST: a form has no such field");
     }
-    let needs = [
-        (rule.is_named, "the rule to have a `name`, by which its links find it"),
-        (rule.allows(Method::Get), "GET among the rule's methods"),
-        (context.can_link, "`public_url` and `link_secrets` under [server]"),
-    ];
-    for (_, what) in needs.into_iter().filter(|(met, _)| rule.link_ttl.is_some() && !met) {
-        table.blame("link_ttl", format!("needs {what}"));
+}
+
+fn check_links(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+    if !rule.is_named {
+        table.blame("link_ttl", "needs the rule to have a `name`, by which its links find it");
     }
-    if let Some(staging) = &rule.staging {
-        check_staging(table, rule, staging, context);
+    if !rule.allows(Method::Get) {
+        table.blame("link_ttl", "needs GET among the rule's methods");
     }
-    for setting in
-        ["staging", "upload_bytes_per_day"].into_iter().filter(|_| !rule.allows_uploads())
-    {
-        table.get(setting).inspect(|node| node.warn("has no effect: the rule allows no upload"));
-    }
-    let templates = rule.prefixes.iter().chain(&rule.key_template);
-    let uses_sub = templates.flat_map(Template::claims).any(|claim| claim.as_str() == "sub");
-    let mut subjects = rule
-        .issuers
-        .iter()
-        .filter_map(|name| Some(&context.issuers.get(name.as_str())?.subject_claim));
-    if let Some(subject) = subjects.find(|subject| uses_sub && subject.as_str() != "sub") {
-        table.node.warn(format!("{{sub}} is the claim `sub`, which tokens may lack: the `subject_claim` is {{{subject}}}"));
-    }
-    if rule.allows(Method::Multipart) && !context.can_seal {
-        table.blame("methods", "MULTIPART needs `upload_secrets` under [server]");
+    if !context.has_link_settings {
+        table.blame("link_ttl", "needs `public_url` and `link_secrets` under [server]");
     }
 }
 
 fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &Context<'_>) {
-    if !context.can_seal {
+    if !context.has_upload_secrets {
         table.blame("staging", "needs `upload_secrets` under [server]");
     }
-    if rule.allows_uploads() && table.get("content_length_range").is_none() {
+    if rule.allows_uploads() && !table.has("content_length_range") {
         table.blame("staging", "needs a `content_length_range`, of at most 5GiB");
     }
     if rule.imposes("content-encoding") {
@@ -77,7 +88,11 @@ fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &Contex
         );
     }
     if !rule.overwrite && !rule.makes_unique_keys() {
-        table.blame("overwrite", "may be false with `staging` only if `key_template` holds {uuid}: many stores ignore the condition on a copy");
+        table.blame(
+            "overwrite",
+            "may be false with `staging` only if `key_template` holds {uuid}: many stores ignore \
+             the condition on a copy",
+        );
     }
     if rule.prefixes.iter().any(|prefix| prefix.source().starts_with(staging)) {
         table.blame(
@@ -87,58 +102,112 @@ fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &Contex
     }
 }
 
+/// `{sub}` always means the claim `sub`, even if an issuer names its callers by another claim.
+fn check_use_of_sub(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+    let templates = rule.prefixes.iter().chain(&rule.key_template);
+    let uses_sub = templates.flat_map(Template::claims).any(|claim| claim.as_str() == "sub");
+    if !uses_sub {
+        return;
+    }
+    let issuers = rule.issuers.iter().filter_map(|name| context.issuers.get(name.as_str()));
+    let mut subject_claims = issuers.map(|issuer| &issuer.subject_claim);
+    if let Some(other) = subject_claims.find(|claim| claim.as_str() != "sub") {
+        table.node.warn(format!(
+            "{{sub}} is the claim `sub`, which tokens may lack: the `subject_claim` is {{{other}}}"
+        ));
+    }
+}
+
+/// Checks that the store can do all that the rule allows, and enforce all that it promises.
 pub fn check_against_store(table: &Table<'_>, rule: &Rule, store: &Store) {
-    let (can, name) = (&store.abilities, format!("store {} ({})", store.name, store.provider.name));
-    let longest = can.longest_ttl(rule.allows(Method::Post));
+    check_longest_ttl(table, rule, store);
+    if rule.allows(Method::Post) {
+        check_form_support(table, store);
+    }
+    if !rule.overwrite && rule.staging.is_none() {
+        check_overwrite_protection(table, rule, store);
+    }
+    check_smallest_size(table, rule, store);
+    check_largest_size(table, rule, store);
+    if table.node.reader.overrides.warns_of_store_risks() {
+        for warning in risks::warnings(rule, store) {
+            table.node.warn(warning);
+        }
+    }
+}
+
+/// How a message names a store.
+fn describe(store: &Store) -> String {
+    format!("store {} ({})", store.name, store.provider.name)
+}
+
+fn check_longest_ttl(table: &Table<'_>, rule: &Rule, store: &Store) {
+    let longest = store.abilities.longest_ttl(rule.allows(Method::Post));
     if rule.max_ttl > longest {
-        table.blame(
-            "max_ttl",
-            format!("is above the {} that {name} allows", show_duration(longest)),
-        );
+        let longest = show_duration(longest);
+        table.blame("max_ttl", format!("is above the {longest} that {} allows", describe(store)));
     }
-    match (can.post, table.get("methods").filter(|_| rule.allows(Method::Post))) {
-        (Support::No, Some(node)) => node.error(format!("{name} takes no form uploads (POST); use PUT")),
-        (Support::Unconfirmed, Some(node)) => node.warn(format!(
-            "form uploads (POST) are unconfirmed on {name}; try `presignd doctor`, then set `supports_post`"
+}
+
+fn check_form_support(table: &Table<'_>, store: &Store) {
+    let Some(methods) = table.get("methods") else { return };
+    let name = describe(store);
+    match store.abilities.post {
+        Support::Yes => {}
+        Support::No => methods.error(format!("{name} takes no form uploads (POST); use PUT")),
+        Support::Unconfirmed => methods.warn(format!(
+            "form uploads (POST) are unconfirmed on {name}; try `presignd doctor`, then set \
+             `supports_post`"
         )),
-        _ => {}
     }
-    let unprotected =
-        |support| !rule.overwrite && rule.staging.is_none() && support != Support::Yes;
-    let affirm = "if `presignd doctor` finds that it does, set `supports_if_none_match = true`";
-    if rule.allows(Method::Put) && unprotected(can.if_none_match_on_put) {
-        table.blame("overwrite", format!("{name} is not known to honour If-None-Match; {affirm}"));
+}
+
+/// Without `staging`, `overwrite = false` works only if the store honours `If-None-Match`.
+fn check_overwrite_protection(table: &Table<'_>, rule: &Rule, store: &Store) {
+    let name = describe(store);
+    let advice = "if `presignd doctor` finds that it does, set `supports_if_none_match = true`";
+    if rule.allows(Method::Put) && store.abilities.if_none_match_on_put != Support::Yes {
+        table.blame("overwrite", format!("{name} is not known to honour If-None-Match; {advice}"));
     } else if rule.allows(Method::Multipart)
-        && unprotected(can.if_none_match_on_complete)
+        && store.abilities.if_none_match_on_complete != Support::Yes
         && !rule.makes_unique_keys()
     {
         let message = format!(
             "{name} is not known to honour If-None-Match when completing an upload; use a \
-             `key_template` with {{uuid}}, or, {affirm}"
+             `key_template` with {{uuid}}, or, {advice}"
         );
         table.blame("overwrite", message);
     }
-    let too_small = [Method::Put, Method::Post]
-        .into_iter()
-        .find(|method| rule.allows(*method) && rule.sizes(can.largest_upload(false)).is_empty());
-    if let (Some(method), Some(node)) = (too_small, table.get("content_length_range")) {
-        node.warn(format!("starts above what one {} can carry on {name}", method.name()));
+}
+
+/// Warns if the rule allows PUT or POST, but only for files too large for a single request.
+fn check_smallest_size(table: &Table<'_>, rule: &Rule, store: &Store) {
+    let Some(node) = table.get("content_length_range") else { return };
+    let single_request_sizes = rule.sizes(store.abilities.largest_upload(false));
+    if single_request_sizes.is_empty()
+        && let Some(method) = [Method::Put, Method::Post].into_iter().find(|&m| rule.allows(m))
+    {
+        let method = method.name();
+        node.warn(format!("starts above what one {method} can carry on {}", describe(store)));
     }
-    let (largest, way) = match (&rule.staging, rule.allows(Method::Multipart)) {
-        (Some(_), _) => (can.max_put, "the one copy that `staging` makes"),
-        (None, true) => (can.max_object_size, "one object"),
-        (None, false) => (can.max_put, "one upload without MULTIPART"),
+}
+
+fn check_largest_size(table: &Table<'_>, rule: &Rule, store: &Store) {
+    let Some(node) = table.get("content_length_range") else { return };
+    let Some(range) = &rule.content_length else { return };
+    let (limit, limited_thing) = if rule.staging.is_some() {
+        (store.abilities.max_put, "the one copy that `staging` makes")
+    } else if rule.allows(Method::Multipart) {
+        (store.abilities.max_object_size, "one object")
+    } else {
+        (store.abilities.max_put, "one upload without MULTIPART")
     };
-    if let (Some(range), Some(node)) = (&rule.content_length, table.get("content_length_range")) {
-        let message = format!("is above the {largest} bytes of {way} on {name}");
-        // R2's limits lie a thousandth below the round ones that people write.
-        match range.end().saturating_sub(largest) {
-            0 => {}
-            excess if excess <= largest / 1000 => node.warn(message),
-            _ => node.error(message),
-        }
+    let excess = range.end().saturating_sub(limit);
+    if excess == 0 {
+        return;
     }
-    if table.node.reader.dev.is_none() {
-        risks::warnings(rule, store).for_each(|warning| table.node.warn(warning));
-    }
+    let message = format!("is above the {limit} bytes of {limited_thing} on {}", describe(store));
+    // R2's limits lie a thousandth below the round numbers that people write, so an excess that
+    // small is only a warning.
+    if excess <= limit / 1000 { node.warn(message) } else { node.error(message) }
 }

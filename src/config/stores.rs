@@ -64,10 +64,7 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
             .unwrap_or_default(),
         http: OnceLock::new(),
     };
-    Some(match table.node.reader.dev {
-        Some(dev) => dev.store_like(store),
-        None => store,
-    })
+    Some(table.node.reader.overrides.store(store))
 }
 
 /// A store's provider, and how the config chose it.

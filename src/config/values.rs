@@ -1,6 +1,9 @@
-//! Typed values, and strings that come from the environment or a file. No message quotes a value.
+//! Reads a node as a typed value, and fetches the strings that come from a variable or a file.
+//!
+//! No message here quotes a value, since any value may be a secret.
 
-use std::path::PathBuf;
+use std::env::VarError;
+use std::path::{Path, PathBuf};
 
 use reqwest::Certificate;
 use serde_json::Value;
@@ -18,57 +21,68 @@ impl Node<'_> {
                 self.fail("is not expanded; write { env = \"NAME\" }")
             }
             DeValue::String(text) => Some(text.to_string()),
-            DeValue::Table(_) if self.indirect => self.fetch(),
+            DeValue::Table(_) if self.indirect => self.indirect_string(),
             _ => self.fail("must be a string"),
         }
     }
 
+    /// A string that holds more than white space.
     pub fn filled(&self) -> Option<String> {
         let text = self.string()?;
         if text.trim().is_empty() { self.fail("must not be empty") } else { Some(text) }
     }
 
     pub fn secret(&self) -> Option<Zeroizing<String>> {
-        if self.value.get_ref().is_str() {
-            self.warn("is a literal secret; use { env = \"NAME\" } or { file = \"PATH\" }");
-        }
+        self.warn_if_literal_secret();
         self.filled().map(Zeroizing::new)
     }
 
-    fn fetch(&self) -> Option<String> {
+    /// Warns if this value, which is a secret, is written in the config itself.
+    pub fn warn_if_literal_secret(&self) {
+        if self.value.get_ref().is_str() {
+            self.warn("is a literal secret; use { env = \"NAME\" } or { file = \"PATH\" }");
+        }
+    }
+
+    /// Whether the value is a literal `false`, which switches some settings off.
+    pub fn is_false(&self) -> bool {
+        self.value.get_ref().as_bool() == Some(false)
+    }
+
+    /// Reads `{ env = NAME }` or `{ file = PATH }`, and trims white space and a byte order mark.
+    fn indirect_string(&self) -> Option<String> {
         let entries = Self { indirect: false, ..self.clone() }.entries();
         let text = match entries.as_slice() {
-            [("env", name)] => {
-                let name = name.filled()?;
-                // A "name" in lower case is more likely the secret itself.
-                let plain =
-                    name.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
-                let shown =
-                    if plain { format!("the variable {name}") } else { "its variable".into() };
-                match std::env::var(&name) {
-                    Ok(text) if !text.trim().is_empty() => text,
-                    Err(std::env::VarError::NotUnicode(_)) => {
-                        return self.fail(format!("{shown} is not UTF-8"));
-                    }
-                    _ => return self.absent(format!("{shown} is not set, or is empty")),
-                }
-            }
-            [("file", path)] => self.read(path.path()?)?,
+            [("env", name)] => self.read_variable(&name.filled()?)?,
+            [("file", path)] => self.read_file(&path.path()?)?,
             _ => return self.fail("must be a string, { env = \"NAME\" } or { file = \"PATH\" }"),
         };
         Some(Zeroizing::new(text).trim_start_matches('\u{feff}').trim().to_owned())
     }
 
-    /// Relative to the config file.
+    fn read_variable(&self, name: &str) -> Option<String> {
+        // A name with lower-case letters is more likely the secret itself, so messages leave it out.
+        let is_usual_name =
+            name.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
+        let variable =
+            if is_usual_name { format!("the variable {name}") } else { "its variable".into() };
+        match std::env::var(name) {
+            Ok(text) if !text.trim().is_empty() => Some(text),
+            Err(VarError::NotUnicode(_)) => self.fail(format!("{variable} is not UTF-8")),
+            _ => self.absent(format!("{variable} is not set, or is empty")),
+        }
+    }
+
+    /// A path. If it is relative, it starts from the config file's folder.
     pub fn path(&self) -> Option<PathBuf> {
         Some(self.reader.folder.join(self.filled()?))
     }
 
-    /// The text of the file that this setting names. `{ file = PATH }` names it just as well.
+    /// The text of the file that this setting names. It may be `PATH` or `{ file = PATH }`.
     pub fn file(&self) -> Option<String> {
         match self.value.get_ref().get("file") {
-            Some(_) => self.fetch(),
-            None => self.read(self.path()?),
+            Some(_) => self.indirect_string(),
+            None => self.read_file(&self.path()?),
         }
     }
 
@@ -77,59 +91,66 @@ impl Node<'_> {
         if roots.is_empty() { self.fail("holds no PEM certificate") } else { Some(roots) }
     }
 
-    fn read(&self, path: PathBuf) -> Option<String> {
-        let text = self.reader.outcome.borrow_mut().sources.read(&path);
-        text.map_err(|cause| format!("{} cannot be read: {cause}", path.display()))
-            .map_or_else(|message| self.absent(message), Some)
+    fn read_file(&self, path: &Path) -> Option<String> {
+        let text = self.reader.report.borrow_mut().sources.read(path);
+        match text {
+            Ok(text) => Some(text),
+            Err(cause) => self.absent(format!("{} cannot be read: {cause}", path.display())),
+        }
     }
 
+    /// Records that this setting's variable or file is missing, and returns `None`. That is an error
+    /// only if secrets are required.
     pub fn absent<T>(&self, message: String) -> Option<T> {
         match self.reader.secrets {
             Secrets::Required => self.error(message),
-            Secrets::Optional | Secrets::Dev(_) => {
-                self.reader.outcome.borrow_mut().unread.push(self.path.clone())
-            }
+            Secrets::Optional => self.reader.report.borrow_mut().unread.push(self.path.clone()),
         }
         None
     }
 
-    /// A number, a boolean or a string, as text for `parse`. A variable can only hold text.
-    fn scalar<T>(&self, form: &str, parse: impl Fn(&str) -> Option<T>) -> Option<T> {
+    /// Passes an integer, a boolean or a string to `parse` as text, since a variable can only hold
+    /// text. If that fails, the error says that the value must be what `expected` describes.
+    fn parse_text<T>(&self, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Option<T> {
         let text = match self.value.get_ref() {
             DeValue::Integer(_) | DeValue::Boolean(_) => self.json()?.to_string(),
             DeValue::String(_) => self.string()?,
             DeValue::Table(_) if self.indirect => self.string()?,
             _ => String::new(),
         };
-        parse(&text).or_else(|| self.fail(format!("must be {form}")))
+        parse(&text).or_else(|| self.fail(format!("must be {expected}")))
     }
 
     pub fn boolean(&self) -> Option<bool> {
-        self.scalar("true or false", |text| text.parse().ok())
+        self.parse_text("true or false", |text| text.parse().ok())
     }
 
     pub fn count(&self, most: u64) -> Option<u64> {
-        let form = format!("a whole number from 1 to {most}");
-        self.scalar(&form, |text| text.parse().ok().filter(|count| (1..=most).contains(count)))
+        let expected = format!("a whole number from 1 to {most}");
+        self.parse_text(&expected, |text| {
+            text.parse().ok().filter(|count| (1..=most).contains(count))
+        })
     }
 
-    /// Seconds, which may be none.
-    pub fn delay(&self) -> Option<u64> {
-        self.scalar(
+    /// A duration in seconds, which may be zero.
+    pub fn duration_or_zero(&self) -> Option<u64> {
+        self.parse_text(
             "seconds, or a duration like \"90s\", \"15m\", \"1h\" or \"7d\", of at most ten years",
             parse_duration,
         )
     }
 
-    /// Seconds, at least one.
+    /// A duration in seconds, which must be at least one.
     pub fn duration(&self) -> Option<u64> {
-        Some(self.delay()?)
-            .filter(|seconds| *seconds > 0)
-            .or_else(|| self.fail("must be at least 1s"))
+        match self.duration_or_zero()? {
+            0 => self.fail("must be at least 1s"),
+            seconds => Some(seconds),
+        }
     }
 
+    /// A size in bytes.
     pub fn size(&self) -> Option<u64> {
-        self.scalar("bytes, or a size like \"500KB\", \"5MiB\" or \"1.5GiB\"", parse_size)
+        self.parse_text("bytes, or a size like \"500KB\", \"5MiB\" or \"1.5GiB\"", parse_size)
     }
 
     pub fn json(&self) -> Option<Value> {
@@ -150,27 +171,39 @@ impl Node<'_> {
         })
     }
 
+    /// Reads `require`, `reject` or `when`. If any value of a condition cannot be read, that
+    /// condition gets no values at all.
     pub fn conditions(&self) -> Conditions {
-        let value = |node: &Self| match node.value.get_ref() {
-            DeValue::Integer(_) | DeValue::Boolean(_) => Scalar::of(&node.json()?),
-            DeValue::String(_) => Some(Scalar::Text(node.string()?.into())),
-            table if node.indirect && table.get("env").or(table.get("file")).is_some() => {
-                Some(Scalar::Text(node.string()?.into()))
+        let mut conditions = Vec::new();
+        for (claim, node) in self.entries() {
+            let mut values = node.list(Self::condition_value);
+            if values.len() < node.items().len() {
+                values.clear();
+            }
+            conditions.push((ClaimName::new(claim), values));
+        }
+        Conditions(conditions)
+    }
+
+    fn condition_value(&self) -> Option<Scalar> {
+        let value = self.value.get_ref();
+        let names_a_source = value.get("env").is_some() || value.get("file").is_some();
+        match value {
+            DeValue::Integer(_) | DeValue::Boolean(_) => Scalar::of(&self.json()?),
+            DeValue::String(_) => Some(Scalar::Text(self.string()?.into())),
+            DeValue::Table(_) if self.indirect && names_a_source => {
+                Some(Scalar::Text(self.string()?.into()))
             }
             DeValue::Table(_) => {
-                node.fail("is a table; name a nested claim like \"/realm_access/roles\"")
+                self.fail("is a table; name a nested claim like \"/realm_access/roles\"")
             }
-            _ => node.fail("must be a string, an integer, a boolean or a list of them"),
-        };
-        let entry = |(name, node): (&str, Self)| {
-            let values = Some(node.list(value)).filter(|values| values.len() == node.items().len());
-            (ClaimName::new(name), values.unwrap_or_default())
-        };
-        Conditions(self.entries().into_iter().map(entry).collect())
+            _ => self.fail("must be a string, an integer, a boolean or a list of them"),
+        }
     }
 }
 
-/// For a secret that could not be read: nobody knows it, so nothing verifies against it.
+/// A random value to put in place of a secret that could not be read. Nobody knows it, so nothing
+/// verifies against it.
 pub fn stand_in() -> String {
     hex::encode(rand::random::<[u8; 32]>())
 }

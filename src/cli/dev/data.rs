@@ -1,4 +1,4 @@
-//! The folder that holds `dev`'s files, and what must stay the same for URLs and tokens to go on working.
+//! The data folder of `dev`. With `--data`, it outlasts a restart.
 
 use std::fs::OpenOptions;
 use std::io::{self, Write};
@@ -9,42 +9,49 @@ use tokio::net::TcpListener;
 
 use crate::http;
 
+/// The contents of `dev.json`: what must stay the same for tokens and presigned URLs to go on working.
 #[derive(Serialize, Deserialize)]
-pub struct State {
+pub struct SavedDevState {
+    /// Every secret is derived from this.
     pub seed: String,
     store_port: u16,
 }
 
-/// The state in `folder`, made if there is none, and the store's listener.
-pub fn open(folder: &Path) -> Result<(State, TcpListener), String> {
+/// Reads the state in `folder`, or creates it, and listens on the store's port.
+pub fn open(folder: &Path) -> Result<(SavedDevState, TcpListener), String> {
     let path = folder.join("dev.json");
-    let fault = |error: io::Error| format!("{}: {error}", path.display());
-    let listen = |port| http::bind(([127, 0, 0, 1], port).into());
-    match std::fs::read(&path) {
-        Ok(json) => {
-            let state: State = serde_json::from_slice(&json)
-                .map_err(|_| format!("{} is damaged; delete it to get new keys", path.display()))?;
-            let listener = listen(state.store_port)
-                .map_err(|error| format!("{error}; is another `dev` using this folder?"))?;
-            Ok((state, listener))
-        }
+    let describe = |error: io::Error| format!("{}: {error}", path.display());
+    let json = match std::fs::read(&path) {
+        Ok(json) => json,
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            let create = || {
-                let (listener, seed) = (listen(0)?, hex::encode(rand::random::<[u8; 32]>()));
-                let state = State { seed, store_port: listener.local_addr()?.port() };
-                std::fs::create_dir_all(folder)?;
-                let mut options = OpenOptions::new();
-                #[cfg(unix)]
-                std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-                options
-                    .write(true)
-                    .create_new(true)
-                    .open(&path)?
-                    .write_all(&serde_json::to_vec(&state)?)?;
-                Ok((state, listener))
-            };
-            create().map_err(fault)
+            return create(folder, &path).map_err(describe);
         }
-        Err(error) => Err(fault(error)),
-    }
+        Err(error) => return Err(describe(error)),
+    };
+    let state: SavedDevState = serde_json::from_slice(&json)
+        .map_err(|_| format!("{} is damaged; delete it to get new keys", path.display()))?;
+    let listener = listen_on_loopback(state.store_port)
+        .map_err(|error| format!("{error}; is another `dev` using this folder?"))?;
+    Ok((state, listener))
+}
+
+/// Picks a free port and a random seed, and saves them in a file that only its owner can read.
+fn create(folder: &Path, path: &Path) -> io::Result<(SavedDevState, TcpListener)> {
+    let listener = listen_on_loopback(0)?;
+    let state = SavedDevState {
+        seed: hex::encode(rand::random::<[u8; 32]>()),
+        store_port: listener.local_addr()?.port(),
+    };
+    std::fs::create_dir_all(folder)?;
+    let mut options = OpenOptions::new();
+    options.write(true).create_new(true);
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.open(path)?.write_all(&serde_json::to_vec(&state)?)?;
+    Ok((state, listener))
+}
+
+/// Port 0 means any free port.
+pub fn listen_on_loopback(port: u16) -> io::Result<TcpListener> {
+    http::bind(([127, 0, 0, 1], port).into())
 }

@@ -1,11 +1,10 @@
-//! `presignd dev`: the service, a store and a page on loopback.
+//! `presignd dev`: runs the service, an embedded store and a demo page, all on loopback.
 
 mod data;
 mod greeting;
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use greeting::Greeting;
 use serde_json::Value;
@@ -15,12 +14,15 @@ use tracing::level_filters::LevelFilter;
 use super::signals::{Hangup, Stop};
 use super::{Failure, Outcome, failed, logging, options, reload, serve, usage};
 use crate::base::clock::DAY;
-use crate::config::dev::{DevSetup, STORE_KEY_ID};
-use crate::config::{Config, Secrets, Sources};
-use crate::http::dev::{StoreKeys, User, router, serve_store};
+use crate::config::dev::{DevOverrides, STORE_KEY_ID};
+use crate::config::{Config, ConfigError, Secrets, Sources};
+use crate::http::dev::{DevUser, router, serve_store};
 use crate::http::{self, App};
 use crate::names::OriginPattern;
 use crate::sigv4::Endpoint;
+
+/// How long the token that `dev` prints is valid.
+const PRINTED_TOKEN_TTL: u64 = 7 * DAY;
 
 #[derive(clap::Args)]
 #[command(
@@ -51,69 +53,83 @@ pub struct Args {
     data: Option<PathBuf>,
 }
 
+/// `file` is the config that `--config` names. Without one, `dev` runs its built-in rules.
 pub(super) async fn run(args: Args, file: Option<PathBuf>) -> Outcome {
     let mut stop = Stop::listen().map_err(failed)?;
     logging::start(if file.is_some() { LevelFilter::INFO } else { LevelFilter::WARN })?;
-    let listener = listen(args.listen)?;
-    let scratch = tempfile::Builder::new().prefix("presignd-dev-").tempdir().map_err(failed)?;
-    let folder = args.data.as_deref().unwrap_or(scratch.path());
-    let (state, store_listener) = data::open(folder).map_err(usage)?;
-    let address = |listener: &TcpListener| {
-        listener.local_addr().map(|at| format!("http://{at}")).map_err(failed)
-    };
-    let (service, store) = (address(&listener)?, address(&store_listener)?);
-    let setup = Arc::new(DevSetup {
-        seed: state.seed,
-        service_url: service.clone(),
-        store: Endpoint::new(&store).map_err(failed)?,
-        more_origins: args.cors_origin,
-    });
 
-    let config = match &file {
-        Some(path) => Config::load_with(path, Secrets::Dev(&setup))
-            .inspect(|config| logging::warnings(config, path)),
-        None => Config::parse(
-            include_str!("built_in.toml"),
-            Path::new("dev"),
-            Secrets::Dev(&setup),
-            Sources::default(),
-        ),
+    let listener = listen(args.listen)?;
+    let temp_dir = tempfile::Builder::new().prefix("presignd-dev-").tempdir().map_err(failed)?;
+    let data_folder = args.data.as_deref().unwrap_or(temp_dir.path());
+    let (state, store_listener) = data::open(data_folder).map_err(usage)?;
+    let service_url = url_of(&listener)?;
+    let store_url = url_of(&store_listener)?;
+
+    let overrides = DevOverrides {
+        seed: state.seed,
+        service_url: service_url.clone(),
+        store_endpoint: Endpoint::new(&store_url).map_err(failed)?,
+        extra_origins: args.cors_origin,
     };
-    let app = App::new(config.map_err(usage)?).await.map_err(failed)?;
-    let user =
-        User { issuer: args.issuer, subject: args.sub, claims: args.claim.into_iter().collect() };
-    let session = user.session(&app.config(), 7 * DAY).map_err(|problem| usage(problem.detail))?;
-    if let (None, Some(_)) = (&file, session.advice) {
+    let config = first_config(file.as_deref(), &overrides).map_err(usage)?;
+    let app = App::new(config).await.map_err(failed)?;
+
+    let claims = args.claim.into_iter().collect();
+    let user = DevUser { issuer_name: args.issuer, subject: args.sub, claims };
+    let session =
+        user.session(&app.config(), PRINTED_TOKEN_TTL).map_err(|problem| usage(problem.detail))?;
+    let has_no_folder = session.advice.is_some();
+    if file.is_none() && has_no_folder {
         return Err(usage(
             "--sub must be one segment of a key, as the built-in rules put it in one",
         ));
     }
-    let keys = StoreKeys { id: STORE_KEY_ID.into(), secret: setup.secret_for("store").to_string() };
-    serve_store(store_listener, &folder.join("store"), &keys, &app).map_err(failed)?;
+
+    let store_folder = data_folder.join("store");
+    serve_store(store_listener, &store_folder, STORE_KEY_ID, &overrides.store_secret(), &app)
+        .map_err(failed)?;
 
     let greeting = Greeting {
-        service: &service,
-        store: &store,
+        service_url: &service_url,
+        store_url: &store_url,
         token: &session.token,
         keeps_data: args.data.is_some(),
     };
     match file {
         Some(path) => {
-            greeting.for_config(&path.display().to_string());
-            tokio::spawn(reload::watch(
-                app.clone(),
-                path,
-                Some(setup),
-                Hangup::listen().map_err(failed)?,
-            ));
+            greeting.print_for_config(&path.display().to_string());
+            let hangup = Hangup::listen().map_err(failed)?;
+            let load = move |path: &Path| load_config(path, &overrides);
+            tokio::spawn(reload::watch(app.clone(), path, load, hangup));
         }
-        None => greeting.for_built_in(&session.prefix),
+        None => greeting.print_for_built_in_rules(&session.prefix),
     }
     serve::until_stopped(&app, listener, router(&app, user), &mut stop).await
 }
 
+/// The config to start with. Only the developer's own file gets its warnings logged.
+fn first_config(file: Option<&Path>, overrides: &DevOverrides) -> Result<Config, ConfigError> {
+    let Some(path) = file else {
+        let text = include_str!("built_in.toml");
+        let path = Path::new("dev");
+        return Config::parse_overridden(
+            text,
+            path,
+            Secrets::Optional,
+            overrides,
+            Sources::default(),
+        );
+    };
+    let config = load_config(path, overrides)?;
+    logging::warnings(&config, path);
+    Ok(config)
+}
+
+fn load_config(path: &Path, overrides: &DevOverrides) -> Result<Config, ConfigError> {
+    Config::load_overridden(path, Secrets::Optional, overrides)
+}
+
 fn listen(address: Option<SocketAddr>) -> Result<TcpListener, Failure> {
-    let on_port = |port| http::bind(([127, 0, 0, 1], port).into());
     let listener = match address {
         Some(address) if !address.ip().is_loopback() => {
             return Err(usage(
@@ -121,7 +137,12 @@ fn listen(address: Option<SocketAddr>) -> Result<TcpListener, Failure> {
             ));
         }
         Some(address) => http::bind(address),
-        None => on_port(8080).or_else(|_| on_port(0)),
+        None => data::listen_on_loopback(8080).or_else(|_| data::listen_on_loopback(0)),
     };
     listener.map_err(usage)
+}
+
+fn url_of(listener: &TcpListener) -> Result<String, Failure> {
+    let address = listener.local_addr().map_err(failed)?;
+    Ok(format!("http://{address}"))
 }

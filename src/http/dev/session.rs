@@ -1,103 +1,120 @@
-//! The token that `dev` hands out, and where it is good.
+//! Mints the token that `dev` hands out, and finds a folder in which that token can be used.
 
 use serde::Serialize;
 
-use crate::auth::Claims;
+use crate::auth::{Caller, Claims};
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
 use crate::config::Config;
-use crate::policy::{BucketConfig, Method, Rule};
+use crate::policy::{BucketConfig, Method, Policy, Rule};
 
-pub struct User {
-    pub issuer: Option<String>,
+const NO_FOLDER_ADVICE: &str = "No rule gives this token a folder. Start dev with the claims that \
+                                your rules need, as in --claim org=acme.";
+
+/// The user that `dev` mints tokens for, as `--issuer`, `--sub` and `--claim` describe them.
+pub struct DevUser {
+    /// If this is `None`, the config's first issuer is used.
+    pub issuer_name: Option<String>,
     pub subject: String,
     pub claims: Claims,
 }
 
-#[derive(Default, Serialize)]
-pub struct Session {
+/// The JSON of `GET /dev/session`.
+#[derive(Serialize)]
+pub struct DevSession {
     pub token: String,
     pub bucket: String,
-    /// A folder that the token has, for uploads if there is one.
+    /// A folder that the rules give the token. One that allows uploads is preferred.
     pub prefix: String,
-    /// Another in that bucket, or the same, whose uploads are checked.
+    /// A folder in the same bucket whose uploads are staged. It may be the same as `prefix`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub staged_prefix: Option<String>,
-    /// What to tell the developer if it has none.
+    /// What to tell the developer if the token has no folder.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub advice: Option<&'static str>,
 }
 
-struct Folder {
-    bucket: String,
+/// A folder that one rule gives the caller.
+struct CallerFolder<'a> {
+    bucket: &'a str,
     prefix: String,
-    takes_uploads: bool,
-    is_staged: bool,
+    rule: &'a Rule,
 }
 
-impl User {
-    pub fn session(&self, config: &Config, ttl: u64) -> Result<Session, Problem> {
-        let (auth, policy) = (&config.service.auth, &config.service.policy);
-        let name = self.issuer.as_deref().or(auth.issuers().first().map(|issuer| &*issuer.name));
+impl DevUser {
+    /// Mints a token that is valid for `ttl` seconds.
+    pub fn session(&self, config: &Config, ttl: u64) -> Result<DevSession, Problem> {
+        let auth = &config.service.auth;
+        let first_issuer = auth.issuers().first().map(|issuer| &*issuer.name);
+        let issuer_name = self.issuer_name.as_deref().or(first_issuer);
         let issuer = auth
-            .issuer_named(name)
+            .issuer_named(issuer_name)
             .map_err(|hint| Code::InvalidRequest.because(format!("--issuer: {hint}")))?;
-        let claims = issuer.claims_for(&self.subject, self.claims.clone(), clock::now(), ttl);
-        let (token, claims) = claims
-            .and_then(|claims| Some((issuer.sign(&claims)?, claims)))
-            .ok_or_else(|| Problem::internal("no token"))?;
-        let caller = auth.assume(name, &claims)?;
-
-        let rules = policy
-            .buckets()
-            .iter()
-            .flat_map(|bucket| bucket.rules.iter().map(move |rule| (bucket, rule)));
-        let folder = |(bucket, rule): (&BucketConfig, &Rule)| {
-            let granted = |claim| {
-                let is_default = policy.alias(None) == Some(&bucket.alias);
-                let grants = caller.grants(claim)?.select(Method::Put, &bucket.alias, is_default);
-                grants.texts().find(|text| text.ends_with('/')).map(Into::into)
-            };
-            let prefix = match &rule.grants_claim {
-                Some(claim) => granted(claim)?,
-                None => {
-                    rule.prefixes.iter().find_map(|prefix| prefix.expand(caller.claims()).next())?
-                }
-            };
-            let is_for_caller = rule.has_issuer_of(&caller) && rule.when_holds_for(&caller);
-            is_for_caller.then(|| Folder {
-                bucket: bucket.alias.to_string(),
-                prefix,
-                takes_uploads: rule.allows_uploads(),
-                is_staged: rule.staging.is_some(),
-            })
-        };
-        let folders: Vec<_> = rules.filter_map(folder).collect();
-        Ok(match folders.iter().min_by_key(|folder| !folder.takes_uploads) {
-            Some(Folder { bucket, prefix, .. }) => {
-                let staged =
-                    folders.iter().find(|folder| folder.is_staged && folder.bucket == *bucket);
-                let staged_prefix = staged.map(|folder| folder.prefix.clone());
-                Session {
-                    token,
-                    bucket: bucket.clone(),
-                    prefix: prefix.clone(),
-                    staged_prefix,
-                    advice: None,
-                }
-            }
-            None => Session {
-                token,
-                bucket: policy
-                    .buckets()
-                    .first()
-                    .map(|bucket| bucket.alias.to_string())
-                    .unwrap_or_default(),
-                advice: Some(
-                    "No rule gives this token a folder. Start dev with the claims that your rules need, as in --claim org=acme.",
-                ),
-                ..Session::default()
-            },
-        })
+        let no_token = || Problem::internal("no token");
+        let claims = issuer
+            .claims_for(&self.subject, self.claims.clone(), clock::now(), ttl)
+            .ok_or_else(no_token)?;
+        let token = issuer.sign(&claims).ok_or_else(no_token)?;
+        let caller = auth.assume(issuer_name, &claims)?;
+        Ok(DevSession::new(token, &config.service.policy, &caller))
     }
+}
+
+impl DevSession {
+    fn new(token: String, policy: &Policy, caller: &Caller) -> Self {
+        let folders = folders_of(caller, policy);
+        let for_uploads = folders.iter().find(|folder| folder.rule.allows_uploads());
+        let Some(chosen) = for_uploads.or(folders.first()) else {
+            let first_bucket = policy.buckets().first();
+            return Self {
+                token,
+                bucket: first_bucket.map(|bucket| bucket.alias.to_string()).unwrap_or_default(),
+                prefix: String::new(),
+                staged_prefix: None,
+                advice: Some(NO_FOLDER_ADVICE),
+            };
+        };
+        let staged = folders
+            .iter()
+            .find(|folder| folder.rule.staging.is_some() && folder.bucket == chosen.bucket);
+        Self {
+            token,
+            bucket: chosen.bucket.to_owned(),
+            prefix: chosen.prefix.clone(),
+            staged_prefix: staged.map(|folder| folder.prefix.clone()),
+            advice: None,
+        }
+    }
+}
+
+/// One folder for each rule that gives the caller any, in the order of the rules.
+fn folders_of<'a>(caller: &Caller, policy: &'a Policy) -> Vec<CallerFolder<'a>> {
+    let mut folders = Vec::new();
+    for bucket in policy.buckets() {
+        for rule in &bucket.rules {
+            if rule.has_issuer_of(caller)
+                && rule.when_holds_for(caller)
+                && let Some(prefix) = first_prefix(caller, policy, bucket, rule)
+            {
+                folders.push(CallerFolder { bucket: &bucket.alias, prefix, rule });
+            }
+        }
+    }
+    folders
+}
+
+/// The first of the rule's prefixes that the caller's claims can fill in. Under a rule with a
+/// `grants_claim`, it is the first folder that a grant allows PUT in.
+fn first_prefix(
+    caller: &Caller,
+    policy: &Policy,
+    bucket: &BucketConfig,
+    rule: &Rule,
+) -> Option<String> {
+    let Some(claim) = &rule.grants_claim else {
+        return rule.prefixes.iter().find_map(|prefix| prefix.expand(caller.claims()).next());
+    };
+    let is_default_bucket = policy.alias(None) == Some(&bucket.alias);
+    let grants = caller.grants(claim)?.select(Method::Put, &bucket.alias, is_default_bucket);
+    grants.texts().find(|text| text.ends_with('/')).map(Into::into)
 }

@@ -1,7 +1,9 @@
-//! An S3 store in a folder. It verifies signatures and form policies as a real one does.
+//! The embedded store, which keeps its objects in a folder. It verifies signatures and form policies
+//! as a real store does.
 
 use std::io;
 use std::path::Path;
+use std::time::Duration;
 
 use axum::http::HeaderValue;
 use axum::http::header::{ACCEPT_RANGES, CONTENT_RANGE};
@@ -13,45 +15,36 @@ use tokio::net::TcpListener;
 use tower::Layer;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 
-use super::files::Files;
+use super::files::HashedFiles;
+use super::origins::is_local;
 use crate::http::App;
 
-/// A bucket is filed under a hash of its name, so no name can do harm.
-struct AnyName;
+/// Accepts every bucket name. A bucket's folder is named by a hash, so no name can do harm.
+struct AnyBucketName;
 
-impl s3s::validation::NameValidation for AnyName {
+impl s3s::validation::NameValidation for AnyBucketName {
     fn validate_bucket_name(&self, _: &str) -> bool {
         true
     }
 }
 
-pub struct StoreKeys {
-    pub id: String,
-    pub secret: String,
-}
-
-/// Serves `folder` in the background. Every bucket exists.
-pub fn serve(listener: TcpListener, folder: &Path, keys: &StoreKeys, app: &App) -> io::Result<()> {
-    let mut builder = S3ServiceBuilder::new(Files::new(folder)?);
-    builder.set_auth(SimpleAuth::from_single(keys.id.as_str(), keys.secret.as_str()));
-    builder.set_validation(AnyName);
-    let app = app.clone();
-    // A browser says `null` after a link's redirect.
-    let allowed = move |origin: &HeaderValue, _: &_| {
-        origin == "null"
-            || super::is_local(origin)
-            || origin.to_str().is_ok_and(|origin| app.config().server.lists_origin(origin))
-    };
-    let cors = CorsLayer::new()
-        .allow_origin(AllowOrigin::predicate(allowed))
-        .expose_headers([ACCEPT_RANGES, CONTENT_RANGE])
-        .allow_methods(AllowMethods::mirror_request())
-        .allow_headers(AllowHeaders::mirror_request());
-    let service = TowerToHyperService::new(cors.layer(builder.build()));
+/// Serves `folder` in the background, to requests signed with the given credentials. Every bucket
+/// exists without being created.
+pub fn serve(
+    listener: TcpListener,
+    folder: &Path,
+    access_key_id: &str,
+    secret_access_key: &str,
+    app: &App,
+) -> io::Result<()> {
+    let mut builder = S3ServiceBuilder::new(HashedFiles::new(folder)?);
+    builder.set_auth(SimpleAuth::from_single(access_key_id, secret_access_key));
+    builder.set_validation(AnyBucketName);
+    let service = TowerToHyperService::new(cors(app.clone()).layer(builder.build()));
     tokio::spawn(async move {
         loop {
             let Ok((stream, _)) = listener.accept().await else {
-                tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+                tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
             let http = hyper::server::conn::http1::Builder::new();
@@ -59,4 +52,19 @@ pub fn serve(listener: TcpListener, folder: &Path, keys: &StoreKeys, app: &App) 
         }
     });
     Ok(())
+}
+
+/// Allows the origins on this machine, and those that the current config lists.
+fn cors(app: App) -> CorsLayer {
+    let is_allowed = move |origin: &HeaderValue, _: &_| {
+        // A browser sends the origin `null` after it has followed a link's redirect.
+        origin == "null"
+            || is_local(origin)
+            || origin.to_str().is_ok_and(|origin| app.config().server.lists_origin(origin))
+    };
+    CorsLayer::new()
+        .allow_origin(AllowOrigin::predicate(is_allowed))
+        .expose_headers([ACCEPT_RANGES, CONTENT_RANGE])
+        .allow_methods(AllowMethods::mirror_request())
+        .allow_headers(AllowHeaders::mirror_request())
 }
