@@ -225,7 +225,8 @@ pub fn contents(head: &[u8]) {
 pub fn grants(text: &str) {
     let (key, claim) = text.split_once('\n').unwrap_or(("a/b", text));
     let Ok(claim @ Value::Array(_)) = serde_json::from_str::<Value>(claim) else { return };
-    let covers = |claim: &Value| Grants::new(claim).select(Method::Get, "b", true).of_key(key);
+    let covers =
+        |claim: &Value| Grants::new(claim).select(Method::Get, "b", true).max_size_for_key(key);
     let each = claim.as_array().into_iter().flatten().map(|grant| (grant, covers(&json!([grant]))));
     let names_key = |grant: &Value| {
         grant["key"] == key

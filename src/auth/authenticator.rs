@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::cache::{self, CachedToken, TokenCache, TokenDigest};
-use super::caller::{Caller, Wanted};
+use super::caller::{Caller, WantedClaims};
 use super::claims::Claims;
 use super::issuer::Issuer;
 use super::remote_jwks::RemoteJwks;
@@ -21,14 +21,14 @@ pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
 /// Authenticates the tokens of all the issuers in one config.
 pub struct Authenticator {
     issuers: Vec<Issuer>,
-    wanted_claims: Wanted,
+    wanted_claims: WantedClaims,
     cache: TokenCache,
     /// Whether the config that this one replaced was ready.
     was_ready: bool,
 }
 
 impl Authenticator {
-    pub fn new(issuers: Vec<Issuer>, wanted_claims: Wanted, cache_bytes: u64) -> Self {
+    pub fn new(issuers: Vec<Issuer>, wanted_claims: WantedClaims, cache_bytes: u64) -> Self {
         Self { issuers, wanted_claims, cache: cache::with_capacity(cache_bytes), was_ready: false }
     }
 
@@ -72,7 +72,7 @@ impl Authenticator {
     /// issuer's `require` is checked only for the claims that are given.
     pub fn assume(&self, issuer_name: Option<&str>, claims: &Claims) -> Result<Caller, Problem> {
         let iss = iss_of(claims);
-        let issuer = if issuer_name.is_none() && (iss.is_some() || self.has_default()) {
+        let issuer = if issuer_name.is_none() && (iss.is_some() || self.has_default_issuer()) {
             &self.issuers[self.issuer_index_for(iss)?]
         } else {
             self.issuer_named(issuer_name).map_err(|hint| Code::InvalidToken.because(hint))?
@@ -95,7 +95,7 @@ impl Authenticator {
     }
 
     /// Whether an issuer has `issuer = false`, and so takes the tokens that have no `iss`.
-    pub fn has_default(&self) -> bool {
+    pub fn has_default_issuer(&self) -> bool {
         self.issuers.iter().any(|issuer| issuer.iss.is_none())
     }
 

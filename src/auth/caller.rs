@@ -28,7 +28,7 @@ pub struct Caller {
 
 /// The claims that the policy reads. A caller keeps no others, so that the token cache stays small.
 #[derive(Default)]
-pub struct Wanted {
+pub struct WantedClaims {
     /// The claims that conditions and templates use.
     pub values: BTreeSet<ClaimName>,
     /// The claims that a rule names as its `grants_claim`.
@@ -50,7 +50,11 @@ pub fn caller_id(iss: Option<&str>, subject: &str) -> CallerId {
 }
 
 impl Caller {
-    pub(super) fn new(issuer: &Issuer, claims: &Claims, wanted: &Wanted) -> Result<Self, Problem> {
+    pub(super) fn new(
+        issuer: &Issuer,
+        claims: &Claims,
+        wanted: &WantedClaims,
+    ) -> Result<Self, Problem> {
         let subject = issuer.subject(claims)?;
         let named_grants = |name: &ClaimName| {
             let claim = name.find(claims)?;

@@ -70,13 +70,18 @@ impl Grants {
     }
 
     /// The grants for `method` in the bucket `alias`.
-    pub fn select(&self, method: Method, alias: &str, is_default_bucket: bool) -> Selection<'_> {
+    pub fn select(
+        &self,
+        method: Method,
+        alias: &str,
+        is_default_bucket: bool,
+    ) -> SelectedGrants<'_> {
         let with_bucket = |bucket: Option<&str>| {
             equal_range(&self.entries, |entry| {
                 (entry.method, entry.bucket.as_deref()).cmp(&(method, bucket))
             })
         };
-        Selection {
+        SelectedGrants {
             naming_the_bucket: with_bucket(Some(alias)),
             naming_no_bucket: if is_default_bucket { with_bucket(None) } else { &[] },
         }
@@ -135,21 +140,21 @@ impl GrantJson<'_> {
 
 /// The grants for one method in one bucket. Both lists are sorted.
 #[derive(Clone, Copy, Default)]
-pub struct Selection<'a> {
+pub struct SelectedGrants<'a> {
     naming_the_bucket: &'a [MethodGrant],
     /// This is empty unless the bucket is the default one.
     naming_no_bucket: &'a [MethodGrant],
 }
 
-impl<'a> Selection<'a> {
+impl<'a> SelectedGrants<'a> {
     /// The largest upload that any one grant allows for `key`, or `None` if no grant covers it.
-    pub fn of_key(self, key: &str) -> Option<u64> {
-        self.of_folder(key).max(self.max_size_of_exact_match(key, false))
+    pub fn max_size_for_key(self, key: &str) -> Option<u64> {
+        self.max_size_for_prefix(key).max(self.max_size_of_exact_match(key, false))
     }
 
     /// The largest upload that any one grant allows for every key that starts with `start`, or
     /// `None` if no grant covers them all.
-    pub fn of_folder(self, start: &str) -> Option<u64> {
+    pub fn max_size_for_prefix(self, start: &str) -> Option<u64> {
         let mut candidates = self;
         let mut largest = None;
         for (slash, _) in start.match_indices('/') {

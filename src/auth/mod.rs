@@ -21,13 +21,13 @@ pub mod token;
 
 pub use authenticator::Authenticator;
 pub use cache::DEFAULT_CACHE_BYTES;
-pub use caller::{Caller, CallerId, Wanted, caller_id};
+pub use caller::{Caller, CallerId, WantedClaims, caller_id};
 pub use caller_claims::{CallerClaims, Scalar};
 pub use claims::{ClaimName, Claims};
 pub use conditions::Conditions;
 #[cfg(fuzzing)]
 pub use grants::Grants;
-pub use grants::Selection;
+pub use grants::SelectedGrants;
 pub use issuer::{Issuer, RECEIPT_AUDIENCE};
 pub use jwks_download::{JwksLocation, JwksSettings, is_trusted_url};
 pub use key_source::{IssuerKeys, KeyOrigin, KeySource};

@@ -7,7 +7,7 @@ use super::explain::{Verdict, try_out};
 use super::{ConfigPath, Failure, Outcome, passes_if, say_json, usage};
 use crate::base::problem::Code;
 use crate::base::text::printable;
-use crate::config::{Case, Config, ConfigError, Secrets};
+use crate::config::{Config, ConfigError, PolicyTest, Secrets};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  presignd check --config presignd.toml --no-secrets --strict")]
@@ -40,7 +40,7 @@ pub(super) fn run(args: &Args, path: &ConfigPath) -> Outcome {
         let only_secrets = Config::load_with(path, Secrets::Optional).is_ok();
         invalid(&error, args.json, only_secrets)
     })?;
-    let tests: Vec<_> = config.cases.iter().map(|case| test(&config, case)).collect();
+    let tests: Vec<_> = config.policy_tests.iter().map(|case| test(&config, case)).collect();
     let failures = tests.iter().filter(|test| !test.passed).count();
     let ok = failures == 0 && (config.warnings.is_empty() || !args.strict);
     if args.json {
@@ -73,7 +73,7 @@ pub(super) fn run(args: &Args, path: &ConfigPath) -> Outcome {
     passes_if(ok)
 }
 
-fn test<'a>(config: &Config, case: &'a Case) -> Tested<'a> {
+fn test<'a>(config: &Config, case: &'a PolicyTest) -> Tested<'a> {
     let (mut verdict, ()) =
         try_out(config, case.issuer.as_deref(), &case.claims, &case.request, |_, _| ());
     // A generated key would make every run's output differ.

@@ -126,7 +126,9 @@ pub(super) fn run(args: &Args, path: &ConfigPath) -> Outcome {
     let config = path.load(Secrets::Optional)?;
     let ((claims, _), (_, request)) =
         (object("--claims", &args.claims)?, object("--request", &args.request)?);
-    if args.issuer.is_some() || !(claims.contains_key("iss") || config.service.auth.has_default()) {
+    if args.issuer.is_some()
+        || !(claims.contains_key("iss") || config.service.auth.has_default_issuer())
+    {
         config
             .service
             .auth

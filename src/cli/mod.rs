@@ -53,7 +53,7 @@ enum Command {
     Serve,
     /// Run the service, a throwaway store and a demo page on loopback, with no set-up
     #[cfg(feature = "dev")]
-    Dev(dev::Args),
+    Dev(dev::DevArgs),
     /// Write a short presignd.toml to start from
     Init(init::InitArgs),
     /// Mint a token for an issuer that is configured with a `secret`

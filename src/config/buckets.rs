@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::reader::{Node, Table};
-use super::rule_checks::Context;
+use super::rule_checks::RuleContext;
 use super::rules;
 use crate::auth::ClaimName;
 use crate::base::text::listed;
@@ -12,7 +12,11 @@ use crate::names::BucketName;
 use crate::policy::{BucketConfig, Naming, Rule};
 use crate::store::{Store, StoreAddressing};
 
-pub fn read(root: &Table<'_>, stores: &[Arc<Store>], context: &Context<'_>) -> Vec<BucketConfig> {
+pub fn read(
+    root: &Table<'_>,
+    stores: &[Arc<Store>],
+    context: &RuleContext<'_>,
+) -> Vec<BucketConfig> {
     let stores = stores.iter().map(|store| (store.name.as_str(), store)).collect();
     let mut earlier = EarlierBuckets::default();
     let mut buckets = Vec::new();
@@ -63,7 +67,7 @@ impl<'a> EarlierBuckets<'a> {
                 .or_insert_with(|| TemplatedBucket { alias, claim: claim.clone() });
             if first.claim != *claim {
                 let other = first.alias;
-                table.blame(
+                table.error_at(
                     "name",
                     format!("makes the same names as buckets.{other}, from another claim"),
                 );
@@ -87,7 +91,7 @@ impl<'a> EarlierBuckets<'a> {
             .entry(bucket.store.name.clone())
             .or_insert_with(|| BoundBucket { alias, real_name: bucket.name_shape() });
         if bucket.fixed_name().is_none() {
-            table.blame(
+            table.error_at(
                 "name",
                 "cannot hold a claim: with `addressing = \"bucket\"`, the store's endpoint is one \
                  bucket",
@@ -98,7 +102,7 @@ impl<'a> EarlierBuckets<'a> {
                  endpoint is one bucket",
                 first.alias
             );
-            table.blame("name", message);
+            table.error_at("name", message);
         }
     }
 }
@@ -122,7 +126,7 @@ fn read_one(
     alias: &str,
     table: &Table<'_>,
     stores: &BTreeMap<&str, &Arc<Store>>,
-    context: &Context<'_>,
+    context: &RuleContext<'_>,
 ) -> Option<BucketConfig> {
     let store = read_store(table, stores);
     // Look the setting up even without a store, or it would be reported as unknown.
@@ -166,14 +170,14 @@ fn read_naming(
     }
 }
 
-fn read_rules(bucket: &Table<'_>, store: Option<&Store>, context: &Context<'_>) -> Vec<Rule> {
+fn read_rules(bucket: &Table<'_>, store: Option<&Store>, context: &RuleContext<'_>) -> Vec<Rule> {
     let mut rules = Vec::new();
     let mut names = HashSet::new();
     for node in bucket.get("rules").iter().flat_map(Node::items) {
         let Some(table) = node.table() else { continue };
         let rule = rules::read(&table, rules.len(), store, context);
         if !names.insert(rule.name.clone()) {
-            table.blame("name", "is taken by an earlier rule of this bucket");
+            table.error_at("name", "is taken by an earlier rule of this bucket");
         }
         rules.push(rule);
     }

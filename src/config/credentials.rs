@@ -23,7 +23,7 @@ pub fn read(
     region: &str,
     roots: &[reqwest::Certificate],
 ) -> ConfiguredCredentials {
-    let source_name = table.read("credentials", Node::filled);
+    let source_name = table.read("credentials", Node::non_empty_string);
     let source_name = source_name.as_deref();
     check_belongs_to(table, "credential_command", "process", source_name);
     check_belongs_to(table, "credentials_lifetime", "web_identity", source_name);
@@ -86,7 +86,7 @@ fn read_source(
     };
     match from_environment {
         Ok(source) => Some(source),
-        Err(message) => node.absent(message),
+        Err(message) => node.report_unread(message),
     }
 }
 
@@ -128,7 +128,7 @@ fn read_static(table: &Table<'_>) -> Credentials {
 }
 
 fn read_access_key_id(node: &Node<'_>) -> Option<String> {
-    check_characters(node, &node.filled()?)
+    check_characters(node, &node.non_empty_string()?)
 }
 
 fn read_secret(node: &Node<'_>) -> Option<String> {

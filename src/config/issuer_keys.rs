@@ -92,7 +92,7 @@ fn origin(issuer_name: &str, iss: &IssSetting, table: &Table<'_>) -> Option<KeyO
             remote_jwks(issuer_name, table, &table.get("issuer")?, JwksAddress::IssuerUrl(iss))
         }
         ([("jwks_url", node)], _) => {
-            remote_jwks(issuer_name, table, node, JwksAddress::JwksUrl(&node.filled()?))
+            remote_jwks(issuer_name, table, node, JwksAddress::JwksUrl(&node.non_empty_string()?))
         }
         ([(setting, node)], _) => {
             for (_, misplaced) in fetch_settings {
@@ -167,7 +167,7 @@ fn remote_jwks(
         table.read("refresh_interval", Node::duration).unwrap_or(DEFAULT_REFRESH_INTERVAL);
     let max_age = table.read("max_key_age", Node::duration).unwrap_or(DAY);
     if max_age <= refresh_interval {
-        table.blame("max_key_age", "must be longer than `refresh_interval` (5m by default)");
+        table.error_at("max_key_age", "must be longer than `refresh_interval` (5m by default)");
     }
     let extra_roots = table.read("ca_file", Node::certificates).unwrap_or_default();
     let location = node.check(jwks_location(address, allow_http))?;

@@ -18,7 +18,7 @@ pub fn read(root: &Table<'_>) -> Vec<Issuer> {
             } else {
                 "only one issuer may have `issuer = false`"
             };
-            table.blame("issuer", format!("is the same as that of issuers.{other}; {advice}"));
+            table.error_at("issuer", format!("is the same as that of issuers.{other}; {advice}"));
         }
         issuers.push(issuer);
     }
@@ -32,7 +32,7 @@ fn read_one(name: &str, table: &Table<'_>) -> Issuer {
     let iss = iss_setting(table);
     let require = conditions("require");
     let audience = audience(table, &require);
-    let subject_claim = table.read("subject_claim", Node::filled);
+    let subject_claim = table.read("subject_claim", Node::non_empty_string);
     let keys = issuer_keys::read(name, &iss, table);
     Issuer {
         name: name.into(),
@@ -63,7 +63,7 @@ fn iss_setting(table: &Table<'_>) -> IssSetting {
 
 /// Reads an `iss`, and catches the placeholders that people copy from their provider's docs.
 fn iss(node: &Node<'_>) -> Option<String> {
-    let iss = node.filled()?;
+    let iss = node.non_empty_string()?;
     let advice = "a token's `iss` names its own tenant, so write an issuer for each tenant's id";
     if iss.to_ascii_lowercase().contains("{tenantid}") {
         return node.fail(format!("holds {{tenantid}}, which is not filled in: {advice}"));
@@ -87,7 +87,7 @@ fn audience(table: &Table<'_>, require: &Conditions) -> Vec<String> {
         return table.missing("audience", message).unwrap_or_default();
     };
     if !node.is_false() {
-        return node.list(Node::filled);
+        return node.list(Node::non_empty_string);
     }
     // Without an audience, something else has to keep out the tokens that are meant for other apps.
     let has_own_key = table.has("secret") || table.has("public_key");

@@ -27,7 +27,7 @@ use std::path::Path;
 
 pub use diagnostic::Diagnostic;
 use overrides::{NoOverrides, Overrides};
-pub use policy_tests::Case;
+pub use policy_tests::PolicyTest;
 pub use reader::Secrets;
 use reader::{Reader, Table};
 #[cfg(feature = "dev")]
@@ -43,7 +43,7 @@ use crate::service::Service;
 pub struct Config {
     pub(crate) server: Server,
     pub(crate) service: Service,
-    pub(crate) cases: Vec<Case>,
+    pub(crate) policy_tests: Vec<PolicyTest>,
     pub(crate) warnings: Vec<Diagnostic>,
     pub(crate) sources: Sources,
     /// The settings that hold a stand-in, because their variable or file was missing.
@@ -134,7 +134,7 @@ impl Config {
         let secrets =
             server_table.as_ref().map(|table| secrets::read(table, &issuers)).unwrap_or_default();
 
-        let context = rule_checks::Context {
+        let context = rule_checks::RuleContext {
             issuers: issuers.iter().map(|issuer| (&*issuer.name, issuer)).collect(),
             has_upload_secrets: secrets.has_upload_secrets,
             has_link_settings: secrets.has_link_settings,
@@ -147,7 +147,7 @@ impl Config {
 
         let auth = Authenticator::new(issuers, policy.claims(), server.token_cache);
         let limits = rate_limit::read(root);
-        let cases = policy_tests::read(root, &auth);
+        let policy_tests = policy_tests::read(root, &auth);
         Self {
             server,
             service: Service {
@@ -160,7 +160,7 @@ impl Config {
                 had_credentials: false,
                 limits,
             },
-            cases,
+            policy_tests,
             warnings: Vec::new(),
             sources: Sources::default(),
             unread: Vec::new(),

@@ -8,7 +8,7 @@ use crate::base::problem::Code;
 use crate::base::text::did_you_mean;
 
 /// One entry of `[[tests]]`, which `presignd check` runs.
-pub struct Case {
+pub struct PolicyTest {
     pub name: String,
     pub line: usize,
     /// The issuer's name. It is needed if there are several, and the claims do not pick one.
@@ -20,23 +20,23 @@ pub struct Case {
     pub expect: Option<Code>,
 }
 
-pub fn read(root: &Table<'_>, auth: &Authenticator) -> Vec<Case> {
+pub fn read(root: &Table<'_>, auth: &Authenticator) -> Vec<PolicyTest> {
     root.items("tests").iter().filter_map(|node| read_one(&node.table()?, auth)).collect()
 }
 
-fn read_one(table: &Table<'_>, auth: &Authenticator) -> Option<Case> {
+fn read_one(table: &Table<'_>, auth: &Authenticator) -> Option<PolicyTest> {
     let expect = table.require("expect").and_then(|node| expected_error(&node));
-    let name = table.read("name", Node::filled);
-    let issuer = table.read("issuer", Node::filled);
+    let name = table.read("name", Node::non_empty_string);
+    let issuer = table.read("issuer", Node::non_empty_string);
     let claims = table.require("claims").and_then(|node| json_object(&node));
     let request = table.require("request").and_then(|node| json_object(&node));
 
     let needs_issuer_name =
-        issuer.is_some() || !(claims.as_ref()?.contains_key("iss") || auth.has_default());
+        issuer.is_some() || !(claims.as_ref()?.contains_key("iss") || auth.has_default_issuer());
     if needs_issuer_name && let Err(hint) = auth.issuer_named(issuer.as_deref()) {
-        table.blame("issuer", format!("must {hint}"));
+        table.error_at("issuer", format!("must {hint}"));
     }
-    Some(Case {
+    Some(PolicyTest {
         name: name.unwrap_or_else(|| table.node.path.clone()),
         line: table.node.line()?,
         issuer,

@@ -26,7 +26,7 @@ fn rate(table: &Table<'_>) -> Option<Rate> {
 }
 
 fn redis(node: &Node<'_>) -> Option<RedisCounts> {
-    let url = node.filled()?;
+    let url = node.non_empty_string()?;
     let has_password = url.contains('@');
     if has_password {
         node.warn_if_literal_secret();

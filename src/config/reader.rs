@@ -292,7 +292,7 @@ impl<'a> Table<'a> {
     }
 
     /// Reports an error at the setting `name`, or at the table if that is not set.
-    pub fn blame(&self, name: &'static str, message: impl ToString) {
+    pub fn error_at(&self, name: &'static str, message: impl ToString) {
         self.get(name).as_ref().unwrap_or(&self.node).error(message);
     }
 

@@ -10,7 +10,7 @@ use crate::policy::{Method, Rule, Template};
 use crate::store::{Store, Support};
 
 /// What reading a rule needs to know about the rest of the config.
-pub struct Context<'a> {
+pub struct RuleContext<'a> {
     /// Every issuer, by its name.
     pub issuers: BTreeMap<&'a str, &'a Issuer>,
     pub has_upload_secrets: bool,
@@ -19,7 +19,7 @@ pub struct Context<'a> {
 }
 
 /// The checks that do not depend on the store.
-pub fn check_settings(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+pub fn check_settings(table: &Table<'_>, rule: &Rule, context: &RuleContext<'_>) {
     check_lifetimes(table, rule);
     if rule.allows(Method::Post) && rule.staging.is_none() {
         check_unstaged_form(table, rule);
@@ -37,65 +37,68 @@ pub fn check_settings(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
     }
     check_use_of_sub(table, rule, context);
     if rule.allows(Method::Multipart) && !context.has_upload_secrets {
-        table.blame("methods", "MULTIPART needs `upload_secrets` under [server]");
+        table.error_at("methods", "MULTIPART needs `upload_secrets` under [server]");
     }
 }
 
 fn check_lifetimes(table: &Table<'_>, rule: &Rule) {
     if rule.default_ttl > rule.max_ttl {
-        table.blame("default_ttl", format!("is above `max_ttl`, {}", show_duration(rule.max_ttl)));
+        table.error_at(
+            "default_ttl",
+            format!("is above `max_ttl`, {}", show_duration(rule.max_ttl)),
+        );
     }
     if rule.cache_window.is_some_and(|window| window >= rule.max_ttl) {
-        table.blame("cache_window", "must be shorter than `max_ttl`, which includes it");
+        table.error_at("cache_window", "must be shorter than `max_ttl`, which includes it");
     }
 }
 
 fn check_unstaged_form(table: &Table<'_>, rule: &Rule) {
     if !rule.overwrite {
-        table.blame(
+        table.error_at(
             "overwrite",
             "cannot be false with POST, since a form can be sent again; use PUT",
         );
     }
     if rule.imposes("x-amz-tagging") {
-        table.blame("headers", "cannot hold x-amz-tagging with POST: a form has no such field");
+        table.error_at("headers", "cannot hold x-amz-tagging with POST: a form has no such field");
     }
 }
 
-fn check_links(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+fn check_links(table: &Table<'_>, rule: &Rule, context: &RuleContext<'_>) {
     if !rule.is_named {
-        table.blame("link_ttl", "needs the rule to have a `name`, by which its links find it");
+        table.error_at("link_ttl", "needs the rule to have a `name`, by which its links find it");
     }
     if !rule.allows(Method::Get) {
-        table.blame("link_ttl", "needs GET among the rule's methods");
+        table.error_at("link_ttl", "needs GET among the rule's methods");
     }
     if !context.has_link_settings {
-        table.blame("link_ttl", "needs `public_url` and `link_secrets` under [server]");
+        table.error_at("link_ttl", "needs `public_url` and `link_secrets` under [server]");
     }
 }
 
-fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &Context<'_>) {
+fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &RuleContext<'_>) {
     if !context.has_upload_secrets {
-        table.blame("staging", "needs `upload_secrets` under [server]");
+        table.error_at("staging", "needs `upload_secrets` under [server]");
     }
     if rule.allows_uploads() && !table.has("content_length_range") {
-        table.blame("staging", "needs a `content_length_range`, of at most 5GiB");
+        table.error_at("staging", "needs a `content_length_range`, of at most 5GiB");
     }
     if rule.imposes("content-encoding") {
-        table.blame(
+        table.error_at(
             "headers",
             "cannot hold content-encoding with `staging`: the check would not see the real bytes",
         );
     }
     if !rule.overwrite && !rule.makes_unique_keys() {
-        table.blame(
+        table.error_at(
             "overwrite",
             "may be false with `staging` only if `key_template` holds {uuid}: many stores ignore \
              the condition on a copy",
         );
     }
     if rule.prefixes.iter().any(|prefix| prefix.source().starts_with(staging)) {
-        table.blame(
+        table.error_at(
             "staging",
             "must not hold one of the rule's prefixes: nothing is granted under it",
         );
@@ -103,7 +106,7 @@ fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &Contex
 }
 
 /// `{sub}` always means the claim `sub`, even if an issuer names its callers by another claim.
-fn check_use_of_sub(table: &Table<'_>, rule: &Rule, context: &Context<'_>) {
+fn check_use_of_sub(table: &Table<'_>, rule: &Rule, context: &RuleContext<'_>) {
     let templates = rule.prefixes.iter().chain(&rule.key_template);
     let uses_sub = templates.flat_map(Template::claims).any(|claim| claim.as_str() == "sub");
     if !uses_sub {
@@ -145,7 +148,8 @@ fn check_longest_ttl(table: &Table<'_>, rule: &Rule, store: &Store) {
     let longest = store.abilities.longest_ttl(rule.allows(Method::Post));
     if rule.max_ttl > longest {
         let longest = show_duration(longest);
-        table.blame("max_ttl", format!("is above the {longest} that {} allows", describe(store)));
+        table
+            .error_at("max_ttl", format!("is above the {longest} that {} allows", describe(store)));
     }
 }
 
@@ -167,7 +171,10 @@ fn check_overwrite_protection(table: &Table<'_>, rule: &Rule, store: &Store) {
     let name = describe(store);
     let advice = "if `presignd doctor` finds that it does, set `supports_if_none_match = true`";
     if rule.allows(Method::Put) && store.abilities.if_none_match_on_put != Support::Yes {
-        table.blame("overwrite", format!("{name} is not known to honour If-None-Match; {advice}"));
+        table.error_at(
+            "overwrite",
+            format!("{name} is not known to honour If-None-Match; {advice}"),
+        );
     } else if rule.allows(Method::Multipart)
         && store.abilities.if_none_match_on_complete != Support::Yes
         && !rule.makes_unique_keys()
@@ -176,7 +183,7 @@ fn check_overwrite_protection(table: &Table<'_>, rule: &Rule, store: &Store) {
             "{name} is not known to honour If-None-Match when completing an upload; use a \
              `key_template` with {{uuid}}, or, {advice}"
         );
-        table.blame("overwrite", message);
+        table.error_at("overwrite", message);
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 use std::ops::RangeInclusive;
 
 use super::reader::{Node, Table};
-use super::rule_checks::{Context, check_against_store, check_settings};
+use super::rule_checks::{RuleContext, check_against_store, check_settings};
 use crate::auth::ClaimName;
 use crate::base::text::listed;
 use crate::names::{KeyPrefix, TypePattern, is_printable_ascii, is_segment, is_token};
@@ -37,14 +37,21 @@ const FORBIDDEN_HEADER_PREFIXES: [&str; 11] = [
 
 /// Reads and checks the rule at `index` in its bucket. `store` is `None` if the bucket's store is
 /// not known, which has been reported already.
-pub fn read(table: &Table<'_>, index: usize, store: Option<&Store>, context: &Context<'_>) -> Rule {
+pub fn read(
+    table: &Table<'_>,
+    index: usize,
+    store: Option<&Store>,
+    context: &RuleContext<'_>,
+) -> Rule {
     let flag = |name, default| table.read(name, Node::boolean).unwrap_or(default);
     let methods = methods(table);
     let prefixes = prefixes(table, &methods);
     let store_ttl = store.map_or(u64::MAX, |store| store.abilities.max_ttl);
     let max_ttl = table.read("max_ttl", Node::duration).unwrap_or(DEFAULT_MAX_TTL.min(store_ttl));
     let rule = Rule {
-        name: table.read("name", Node::filled).unwrap_or_else(|| format!("rule-{}", index + 1)),
+        name: table
+            .read("name", Node::non_empty_string)
+            .unwrap_or_else(|| format!("rule-{}", index + 1)),
         is_named: table.has("name"),
         line: table.node.line().unwrap_or_default(),
         issuers: issuers(table, context),
@@ -65,7 +72,9 @@ pub fn read(table: &Table<'_>, index: usize, store: Option<&Store>, context: &Co
         versions: flag("versions", false),
         cache_window: table.read("cache_window", Node::duration),
         shared_subjects: flag("shared_subjects", false),
-        grants_claim: table.read("grants_claim", Node::filled).map(|name| ClaimName::new(&name)),
+        grants_claim: table
+            .read("grants_claim", Node::non_empty_string)
+            .map(|name| ClaimName::new(&name)),
         link_ttl: table.read("link_ttl", Node::duration),
         staging: table.read("staging", staging_prefix),
         upload_bytes_per_day: table.read("upload_bytes_per_day", positive_size),
@@ -102,7 +111,7 @@ fn prefixes(table: &Table<'_>, methods: &[Method]) -> Vec<Template> {
 }
 
 /// The names of the issuers that the rule is for. They may be left out if there is only one.
-fn issuers(table: &Table<'_>, context: &Context<'_>) -> Vec<String> {
+fn issuers(table: &Table<'_>, context: &RuleContext<'_>) -> Vec<String> {
     let all_names = || listed(context.issuers.keys());
     let issuer_name = |node: &Node<'_>| {
         let name = node.string()?;
@@ -166,7 +175,7 @@ fn imposed_headers(node: &Node<'_>) -> Vec<(String, String)> {
     let mut seen = HashSet::new();
     for (name, node) in node.entries() {
         let name = name.to_ascii_lowercase();
-        let Some(value) = node.filled() else { continue };
+        let Some(value) = node.non_empty_string() else { continue };
         let is_known_kind = name.starts_with("x-") || STANDARD_HEADERS.contains(&name.as_str());
         if !is_token(&name) || !is_known_kind {
             let standard = listed(STANDARD_HEADERS);

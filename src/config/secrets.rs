@@ -62,7 +62,7 @@ fn long_secret(node: &Node<'_>) -> Option<Zeroizing<String>> {
 }
 
 fn public_url(node: &Node<'_>) -> Option<String> {
-    let text = node.filled()?;
+    let text = node.non_empty_string()?;
     match Endpoint::new(&text) {
         Ok(url) if text.contains("://") => Some(url.to_string()),
         _ => node.fail(

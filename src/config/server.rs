@@ -50,7 +50,7 @@ pub fn read(table: Option<&Table<'_>>) -> Server {
         limits: connection_limits(table, default.limits),
     };
     if server.takes_ambient_tokens() && server.cors_origins.iter().any(OriginPattern::is_any) {
-        table.blame(
+        table.error_at(
             "cors_origins",
             "may not be \"*\" with `token_header` or `token_cookie`: any site could then act as its \
              visitors",
@@ -58,7 +58,7 @@ pub fn read(table: Option<&Table<'_>>) -> Server {
     }
     // With port 0, each listener gets a free port of its own.
     if server.metrics_listen == Some(server.listen) && server.listen.port() != 0 {
-        table.blame("metrics_listen", "must differ from `listen`: metrics are never public");
+        table.error_at("metrics_listen", "must differ from `listen`: metrics are never public");
     }
     server
 }
@@ -98,7 +98,7 @@ pub fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
 fn audit_sink(node: &Node<'_>) -> Option<Sink> {
     let text = match node.value.get_ref().as_bool() {
         Some(is_on) => is_on.to_string(),
-        None => node.filled()?,
+        None => node.non_empty_string()?,
     };
     match text.as_str() {
         "false" | "off" | "none" => Some(Sink::Off),

@@ -121,7 +121,7 @@ impl ProviderChoice {
 }
 
 fn read_endpoint(node: &Node<'_>) -> Option<Endpoint> {
-    node.check(Endpoint::new(&node.filled()?))
+    node.check(Endpoint::new(&node.non_empty_string()?))
 }
 
 /// The provider's endpoint in `region`. If it has none, a stand-in lets the rest be checked.

@@ -27,14 +27,14 @@ impl Node<'_> {
     }
 
     /// A string that holds more than white space.
-    pub fn filled(&self) -> Option<String> {
+    pub fn non_empty_string(&self) -> Option<String> {
         let text = self.string()?;
         if text.trim().is_empty() { self.fail("must not be empty") } else { Some(text) }
     }
 
     pub fn secret(&self) -> Option<Zeroizing<String>> {
         self.warn_if_literal_secret();
-        self.filled().map(Zeroizing::new)
+        self.non_empty_string().map(Zeroizing::new)
     }
 
     /// Warns if this value, which is a secret, is written in the config itself.
@@ -53,7 +53,7 @@ impl Node<'_> {
     fn indirect_string(&self) -> Option<String> {
         let entries = Self { indirect: false, ..self.clone() }.entries();
         let text = match entries.as_slice() {
-            [("env", name)] => self.read_variable(&name.filled()?)?,
+            [("env", name)] => self.read_variable(&name.non_empty_string()?)?,
             [("file", path)] => self.read_file(&path.path()?)?,
             _ => return self.fail("must be a string, { env = \"NAME\" } or { file = \"PATH\" }"),
         };
@@ -69,13 +69,13 @@ impl Node<'_> {
         match std::env::var(name) {
             Ok(text) if !text.trim().is_empty() => Some(text),
             Err(VarError::NotUnicode(_)) => self.fail(format!("{variable} is not UTF-8")),
-            _ => self.absent(format!("{variable} is not set, or is empty")),
+            _ => self.report_unread(format!("{variable} is not set, or is empty")),
         }
     }
 
     /// A path. If it is relative, it starts from the config file's folder.
     pub fn path(&self) -> Option<PathBuf> {
-        Some(self.reader.folder.join(self.filled()?))
+        Some(self.reader.folder.join(self.non_empty_string()?))
     }
 
     /// The text of the file that this setting names. It may be `PATH` or `{ file = PATH }`.
@@ -95,13 +95,13 @@ impl Node<'_> {
         let text = self.reader.report.borrow_mut().sources.read(path);
         match text {
             Ok(text) => Some(text),
-            Err(cause) => self.absent(format!("{} cannot be read: {cause}", path.display())),
+            Err(cause) => self.report_unread(format!("{} cannot be read: {cause}", path.display())),
         }
     }
 
     /// Records that this setting's variable or file is missing, and returns `None`. That is an error
     /// only if secrets are required.
-    pub fn absent<T>(&self, message: String) -> Option<T> {
+    pub fn report_unread<T>(&self, message: String) -> Option<T> {
         match self.reader.secrets {
             Secrets::Required => self.error(message),
             Secrets::Optional => self.reader.report.borrow_mut().unread.push(self.path.clone()),

@@ -10,7 +10,7 @@ use super::key_generation::KeyGenerator;
 use super::request::{AccessRequest, Target};
 use super::rule::Rule;
 use super::template::{NewName, Template};
-use crate::auth::{Caller, Selection};
+use crate::auth::{Caller, SelectedGrants};
 use crate::base::problem::{Code, Problem};
 use crate::names::{FORM_VARIABLE, Metadata, Method, ObjectKey};
 
@@ -170,9 +170,9 @@ impl<'a> Evaluation<'a> {
     }
 
     /// The caller's grants for `method` in this bucket. Gives `None` if the rule has no `grants_claim`.
-    pub fn grants(&self, method: Method) -> Option<Selection<'a>> {
+    pub fn grants(&self, method: Method) -> Option<SelectedGrants<'a>> {
         let claim = self.rule.grants_claim.as_ref()?;
-        let Some(all) = self.caller.grants(claim) else { return Some(Selection::default()) };
+        let Some(all) = self.caller.grants(claim) else { return Some(SelectedGrants::default()) };
         Some(all.select(method, &self.bucket.alias, self.bucket.is_default))
     }
 
@@ -181,8 +181,10 @@ impl<'a> Evaluation<'a> {
     pub fn granted_size_for(&self, method: Method) -> Option<u64> {
         let Some(grants) = self.grants(method) else { return Some(u64::MAX) };
         match &self.request.target {
-            Target::Key(key) | Target::GeneratedKey { key, .. } => grants.of_key(key.as_str()),
-            Target::Prefix(prefix) => grants.of_folder(prefix.as_str()),
+            Target::Key(key) | Target::GeneratedKey { key, .. } => {
+                grants.max_size_for_key(key.as_str())
+            }
+            Target::Prefix(prefix) => grants.max_size_for_prefix(prefix.as_str()),
             Target::NewKey { .. } => None,
             Target::Bucket => (grants.len() > 0).then_some(u64::MAX),
         }
@@ -192,7 +194,7 @@ impl<'a> Evaluation<'a> {
     /// was generated, because the request is then refused for that reason.
     fn granted_size(&self) -> u64 {
         let size = match (self.grants(self.request.method), self.granted_new_keys().only()) {
-            (Some(grants), Some(key)) => grants.of_key(key),
+            (Some(grants), Some(key)) => grants.max_size_for_key(key),
             _ => self.granted_size_for(self.request.method),
         };
         size.unwrap_or(u64::MAX)

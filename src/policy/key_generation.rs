@@ -7,7 +7,7 @@ use super::candidates::Candidates;
 use super::request::{AccessRequest, Target};
 use super::rule::Rule;
 use super::template::NewName;
-use crate::auth::{Caller, CallerClaims, Selection};
+use crate::auth::{Caller, CallerClaims, SelectedGrants};
 
 /// The search for the keys that one rule could give one upload. Every key that it finds lies inside the
 /// rule's prefixes.
@@ -46,15 +46,15 @@ impl<'a> KeyGenerator<'a> {
 
     /// The keys that fit the request and that `grants` cover. `ungranted` is the result of [`Self::keys`].
     /// That holds at most two keys, and a grant may cover another, so each grant is searched too.
-    pub fn granted_keys(&self, ungranted: &Candidates, grants: Selection<'a>) -> Candidates {
+    pub fn granted_keys(&self, ungranted: &Candidates, grants: SelectedGrants<'a>) -> Candidates {
         let keys = ungranted.clone().into_iter();
         let keys = keys.chain(self.keys_in_narrower_grants(grants));
         let keys = keys.chain(self.keys_in_wider_grants(grants));
-        keys.filter(|key| grants.of_key(key).is_some()).collect()
+        keys.filter(|key| grants.max_size_for_key(key).is_some()).collect()
     }
 
     /// Uses each grant that lies under the request's `prefix` in place of that prefix.
-    fn keys_in_narrower_grants(&self, grants: Selection<'a>) -> impl Iterator<Item = String> {
+    fn keys_in_narrower_grants(&self, grants: SelectedGrants<'a>) -> impl Iterator<Item = String> {
         let can_lead_to_a_key = |granted: &&str| {
             // Without a template, the key goes right under the request's `prefix` if there is one, and
             // otherwise right under a granted folder.
@@ -67,7 +67,7 @@ impl<'a> KeyGenerator<'a> {
 
     /// Uses each of the rule's own prefixes that lies inside a grant. This matters only when neither a
     /// template nor the request says where the key goes.
-    fn keys_in_wider_grants(&self, grants: Selection<'a>) -> impl Iterator<Item = String> {
+    fn keys_in_wider_grants(&self, grants: SelectedGrants<'a>) -> impl Iterator<Item = String> {
         let applies = self.rule.key_template.is_none() && self.asked_prefix.is_none();
         let granted = applies.then(|| grants.texts()).into_iter().flatten();
         let folders = granted.flat_map(|granted| {

@@ -38,7 +38,7 @@ pub use rule::Rule;
 pub use template::NewName;
 pub use template::Template;
 
-use crate::auth::{Caller, Wanted};
+use crate::auth::{Caller, WantedClaims};
 use crate::base::problem::{Code, Problem};
 use crate::base::text::listed;
 pub use crate::names::Method;
@@ -83,9 +83,9 @@ impl Policy {
     }
 
     /// Every claim that a decision can depend on.
-    pub fn claims(&self) -> Wanted {
+    pub fn claims(&self) -> WantedClaims {
         let rules = self.buckets.iter().flat_map(|bucket| &bucket.rules);
-        Wanted {
+        WantedClaims {
             values: self.buckets.iter().flat_map(BucketConfig::claims).cloned().collect(),
             grants: rules.filter_map(|rule| rule.grants_claim.clone()).collect(),
         }

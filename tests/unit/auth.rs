@@ -45,7 +45,7 @@ fn authenticator(origin: KeyOrigin) -> Authenticator {
         subject_claim: ClaimName::new("sub"),
         keys: Box::new(IssuerKeys { origin, algorithms: Vec::new() }),
     };
-    Authenticator::new(vec![issuer], Wanted::default(), 1 << 20)
+    Authenticator::new(vec![issuer], WantedClaims::default(), 1 << 20)
 }
 
 fn with_fixed_keys() -> Authenticator {

@@ -32,7 +32,7 @@ never touches its stores.
 Example:
   presignd dev --config presignd.toml --sub alice --claim org=acme --data .presignd"
 )]
-pub struct Args {
+pub struct DevArgs {
     /// A loopback address [default: 127.0.0.1:8080, or a free port if that is taken]
     #[arg(long, value_name = "ADDR", value_parser = crate::config::parse_address)]
     listen: Option<SocketAddr>,
@@ -54,7 +54,7 @@ pub struct Args {
 }
 
 /// `file` is the config that `--config` names. Without one, `dev` runs its built-in rules.
-pub(super) async fn run(args: Args, file: Option<PathBuf>) -> Outcome {
+pub(super) async fn run(args: DevArgs, file: Option<PathBuf>) -> Outcome {
     let mut stop = Stop::listen().map_err(failed)?;
     logging::start(if file.is_some() { LevelFilter::INFO } else { LevelFilter::WARN })?;
 
