@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::auth::{CallerClaims, ClaimName, Claims, Grants};
 use crate::base::clock::system_time;
 use crate::config::{Config, Secrets, Sources};
-use crate::diagnose::inspect::{causes, url};
+use crate::diagnose::inspect::{causes, escaping, signed_request, url};
 use crate::names::{
     ContentType, Disposition, Filename, Metadata, ObjectKey, OriginPattern, TypePattern,
     is_printable_ascii,
@@ -77,7 +77,7 @@ fn survives_a_url(key: &str) {
     let request = Request::new("GET", key, system_time(0), Duration::from_secs(1));
     let signed = bucket.and_then(|bucket| signer.presign(&bucket, &request)).unwrap_or_default();
     assert_eq!(::url::Url::parse(&signed).map(String::from).as_deref(), Ok(&*signed));
-    let found = url::PresignedUrl::parse(&signed).map(|url| url.object(&[]).1);
+    let found = url::PresignedUrl::parse(&signed).map(|url| url.bucket_and_key(&[]).1);
     assert_eq!(found.as_deref(), Ok(key));
 }
 
@@ -102,13 +102,13 @@ pub fn urls(text: &str) {
             is_printable_ascii(&bucket.url("k")) && !bucket.url("k").contains(['?', '#', '"', '@'])
         );
     }
-    let Ok(mut url) = url::PresignedUrl::parse(&causes::repair(text).0) else { return };
-    let (bucket, key) = url.object(&["store.test".into()]);
+    let Ok(mut url) = url::PresignedUrl::parse(&escaping::undo_escaping(text).0) else { return };
+    let (bucket, key) = url.bucket_and_key(&["store.test".into()]);
     let signer = Signer::new(Credentials::new("id", "secret"), &url.region);
-    let sent = causes::Signed::of(&url, "GET", Vec::new());
+    let sent = signed_request::SignedRequest::of(&url, "GET", Vec::new());
     // Once it bears the signature of the request that a store would see, no fault is found in it.
     url.signature = sent.canonical(|request| signer.signature(url.time, request));
-    let search = causes::Search {
+    let search = causes::SignatureSearch {
         url: &url,
         signer: &signer,
         sent: &sent,
@@ -116,7 +116,7 @@ pub fn urls(text: &str) {
         bucket: &bucket,
         key: &key,
     };
-    assert!(search.causes().iter().all(|found| found.cause == "plus_for_space"));
+    assert!(search.faults().iter().all(|fault| fault.cause == "plus_for_space"));
     // Making the guesses must not panic, whatever the URL.
     search.guesses().for_each(drop);
 }

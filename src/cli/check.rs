@@ -1,17 +1,19 @@
 //! `presignd check`
 
+use std::path::Path;
+
 use serde::Serialize;
 use serde_json::json;
 
-use super::explain::{Verdict, try_out};
-use super::{ConfigPath, Failure, Outcome, passes_if, say_json, usage};
+use super::dry_run::{ALLOW, Decision, dry_run};
+use super::{CommandResult, ConfigPath, Failure, passes_if, say_json, usage};
 use crate::base::problem::Code;
 use crate::base::text::printable;
 use crate::config::{Config, ConfigError, PolicyTest, Secrets};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  presignd check --config presignd.toml --no-secrets --strict")]
-pub struct Args {
+pub struct CheckArgs {
     /// Do without the variables and files that are missing, as in CI
     #[arg(long)]
     no_secrets: bool,
@@ -23,78 +25,85 @@ pub struct Args {
     json: bool,
 }
 
+/// The result of one of the config's `[[tests]]`.
 #[derive(Serialize)]
-struct Tested<'a> {
+struct TestResult<'a> {
     name: &'a str,
     line: usize,
     passed: bool,
     expected: &'static str,
     #[serde(flatten)]
-    verdict: Verdict,
+    decision: Decision,
 }
 
-pub(super) fn run(args: &Args, path: &ConfigPath) -> Outcome {
+pub(super) fn run(args: &CheckArgs, path: &ConfigPath) -> CommandResult {
     let path = path.path()?;
     let secrets = if args.no_secrets { Secrets::Optional } else { Secrets::Required };
-    let config = Config::load_with(path, secrets).map_err(|error| {
-        let only_secrets = Config::load_with(path, Secrets::Optional).is_ok();
-        invalid(&error, args.json, only_secrets)
-    })?;
-    let tests: Vec<_> = config.policy_tests.iter().map(|case| test(&config, case)).collect();
-    let failures = tests.iter().filter(|test| !test.passed).count();
-    let ok = failures == 0 && (config.warnings.is_empty() || !args.strict);
+    let config = match Config::load_with(path, secrets) {
+        Ok(config) => config,
+        Err(error) => return Err(report_invalid(&error, path, args.json)),
+    };
+    let tests: Vec<_> = config.policy_tests.iter().map(|test| run_test(&config, test)).collect();
+    let fails_on_warnings = args.strict && !config.warnings.is_empty();
+    let ok = tests.iter().all(|test| test.passed) && !fails_on_warnings;
     if args.json {
-        let (warnings, unread) = (&config.warnings, &config.unread);
-        say_json(
-            &json!({ "ok": ok, "errors": [], "warnings": warnings, "unread": unread, "tests": tests }),
-        );
-        return passes_if(ok);
+        say_json(&json!({
+            "ok": ok,
+            "errors": [],
+            "warnings": config.warnings,
+            "unread": config.unread,
+            "tests": tests,
+        }));
+    } else {
+        print_report(&config, &tests, &path.display().to_string());
     }
-    let file = path.display().to_string();
-    let warnings = config.warnings.iter().map(|warning| warning.in_file(&file));
-    if !config.warnings.is_empty() {
-        say!("warning: {}", Vec::from_iter(warnings).join("\nwarning: "));
+    passes_if(ok)
+}
+
+fn run_test<'a>(config: &Config, test: &'a PolicyTest) -> TestResult<'a> {
+    let (mut decision, ()) =
+        dry_run(config, test.issuer.as_deref(), &test.claims, &test.request, |_, _| ());
+    // A generated key would make every run's output differ.
+    decision.key = None;
+    let expected = test.expect.map_or(ALLOW, Code::name);
+    let passed = decision.outcome == expected;
+    TestResult { name: &test.name, line: test.line, passed, expected, decision }
+}
+
+fn print_report(config: &Config, tests: &[TestResult<'_>], file: &str) {
+    for warning in &config.warnings {
+        say!("warning: {}", warning.in_file(file));
     }
     if !config.unread.is_empty() {
         say!("not read: {}", printable(&config.unread.join(", ")));
     }
-    for Tested { name, line, passed, expected, verdict } in &tests {
+    for TestResult { name, line, passed, expected, decision } in tests {
+        let name = printable(name);
         if *passed {
-            say!("ok    {}", printable(name));
+            say!("ok    {name}");
         } else {
-            say!(
-                "FAIL  {} ({file}:{line})\n      expected {expected}, got {verdict}",
-                printable(name)
-            );
+            say!("FAIL  {name} ({file}:{line})\n      expected {expected}, got {decision}");
         }
     }
-    let (passed, warnings) = (tests.len() - failures, config.warnings.len());
-    say!("{file} is valid. Tests: {passed} passed, {failures} failed. Warnings: {warnings}.");
-    passes_if(ok)
+    let passed = tests.iter().filter(|test| test.passed).count();
+    let failed = tests.len() - passed;
+    let warnings = config.warnings.len();
+    say!("{file} is valid. Tests: {passed} passed, {failed} failed. Warnings: {warnings}.");
 }
 
-fn test<'a>(config: &Config, case: &'a PolicyTest) -> Tested<'a> {
-    let (mut verdict, ()) =
-        try_out(config, case.issuer.as_deref(), &case.claims, &case.request, |_, _| ());
-    // A generated key would make every run's output differ.
-    verdict.key = None;
-    let expected = case.expect.map_or("allow", Code::name);
-    Tested {
-        name: &case.name,
-        line: case.line,
-        passed: verdict.outcome == expected,
-        expected,
-        verdict,
+fn report_invalid(error: &ConfigError, path: &Path, as_json: bool) -> Failure {
+    if as_json {
+        say_json(&json!({
+            "ok": false,
+            "errors": error.problems,
+            "warnings": [],
+            "unread": [],
+            "tests": [],
+        }));
     }
-}
-
-fn invalid(error: &ConfigError, json: bool, only_secrets: bool) -> Failure {
-    if json {
-        say_json(
-            &json!({ "ok": false, "errors": error.problems, "warnings": [], "unread": [], "tests": [] }),
-        );
+    let lacks_only_secrets = Config::load_with(path, Secrets::Optional).is_ok();
+    if lacks_only_secrets {
+        return usage(format!("{error}\nto check the rest without these, add --no-secrets"));
     }
-    let hint =
-        if only_secrets { "\nto check the rest without these, add --no-secrets" } else { "" };
-    usage(format!("{error}{hint}"))
+    usage(error)
 }

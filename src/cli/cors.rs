@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{ConfigPath, Failure, Outcome, failed, options, say_json, usage};
+use super::{CommandResult, ConfigPath, Failure, failed, options, say_json, usage};
 use crate::base::text::listed;
 use crate::config::Config;
 use crate::diagnose::cors;
@@ -27,7 +27,7 @@ pub struct CorsArgs {
     json: bool,
 }
 
-pub(super) async fn run(args: CorsArgs, path: &ConfigPath) -> Outcome {
+pub(super) async fn run(args: CorsArgs, path: &ConfigPath) -> CommandResult {
     let config = path.load_for(|config| required_settings(&args, config))?;
     let bucket = find_bucket(&config, &args.bucket)?;
     let needed = cors::needed(&config, bucket);

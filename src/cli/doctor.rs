@@ -2,12 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::{ConfigPath, Outcome, options, passes_if, say_json, usage};
+use super::{CommandResult, ConfigPath, options, passes_if, say_json, usage};
 use crate::base::text::{printable, quoted};
 use crate::config::Secrets;
-use crate::diagnose::doctor::{self, Finding, Report, Scratch, Status};
+use crate::diagnose::doctor::{self, Finding, ProbeOptions, Report, Status};
 use crate::names::KeyPrefix;
-use crate::policy::BucketConfig;
 
 #[derive(clap::Args)]
 #[command(
@@ -16,7 +15,7 @@ use crate::policy::BucketConfig;
 Example:
   presignd doctor --config presignd.toml"
 )]
-pub struct Args {
+pub struct DoctorArgs {
     /// Try only this bucket (repeatable)
     #[arg(long, value_name = "NAME")]
     bucket: Vec<String>,
@@ -26,7 +25,7 @@ pub struct Args {
     /// Put the scratch objects under this prefix instead
     #[arg(long)]
     prefix: Option<String>,
-    /// An existing object to read, for keys that may not write or list
+    /// An existing object to read, for credentials that may not write or list
     #[arg(long)]
     key: Option<String>,
     /// Print JSON
@@ -34,35 +33,36 @@ pub struct Args {
     json: bool,
 }
 
-pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
+pub(super) async fn run(args: DoctorArgs, path: &ConfigPath) -> CommandResult {
     let config = path.load(Secrets::Required)?;
     let policy = &config.service.policy;
     if let Some(unknown) = args.bucket.iter().find(|alias| policy.bucket(alias).is_none()) {
         return Err(usage(format!("the config has no bucket {}", quoted(unknown))));
     }
-    KeyPrefix::new(args.prefix.as_deref().unwrap_or(""))
-        .map_err(|problem| usage(problem.detail))?;
-    let scratch = Scratch { prefix: args.prefix.as_deref(), existing_key: args.key.as_deref() };
+    let options =
+        ProbeOptions { prefix: args.prefix.as_deref(), existing_key: args.key.as_deref() };
+    KeyPrefix::new(options.prefix.unwrap_or("")).map_err(|problem| usage(problem.detail))?;
 
     let mut report = Report::new(if args.json { |_| {} } else { print_newest });
     for issuer in config.service.auth.issuers() {
-        doctor::try_issuer(issuer, &mut report).await;
+        doctor::check_issuer(issuer, &mut report).await;
     }
-    let wanted =
-        |bucket: &&BucketConfig| args.bucket.is_empty() || args.bucket.contains(&bucket.alias);
-    for bucket in policy.buckets().iter().filter(wanted) {
-        let name = options::real_name(bucket, &args.claim);
-        doctor::try_bucket(&config, bucket, name, &scratch, &mut report).await;
+    for bucket in policy.buckets() {
+        if args.bucket.is_empty() || args.bucket.contains(&bucket.alias) {
+            let real_name = options::real_name(bucket, &args.claim);
+            doctor::check_bucket(&config, bucket, real_name, &options, &mut report).await;
+        }
     }
-    let (failures, warnings) = (report.count(Status::Fail), report.count(Status::Warn));
+    let failures = report.count(Status::Fail);
     if args.json {
         say_json(&json!({ "ok": failures == 0, "findings": report.findings }));
     } else {
-        say!("Failures: {failures}. Warnings: {warnings}.");
+        say!("Failures: {failures}. Warnings: {}.", report.count(Status::Warn));
     }
     passes_if(failures == 0)
 }
 
+/// Prints the last of `findings`, under a heading if it is the first about its subject.
 fn print_newest(findings: &[Finding]) {
     let [earlier @ .., Finding { subject, check, status, detail }] = findings else { return };
     if earlier.last().is_none_or(|last| last.subject != *subject) {

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use url::Url;
 
-use super::{ConfigPath, Outcome, failed, usage};
+use super::{CommandResult, ConfigPath, failed, usage};
 use crate::base::net;
 use crate::config::Server;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  presignd health --config presignd.toml --ready")]
-pub struct Args {
+pub struct HealthArgs {
     /// The service's address [default: the config's `listen`]
     #[arg(long)]
     url: Option<Url>,
@@ -20,16 +20,15 @@ pub struct Args {
     ready: bool,
 }
 
-pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
+pub(super) async fn run(args: HealthArgs, path: &ConfigPath) -> CommandResult {
     let base = match args.url {
         Some(url) => url,
         None => own_address(path)?,
     };
-    let url = base
-        .join(if args.ready { "readyz" } else { "healthz" })
-        .map_err(|_| usage("--url must be like http://127.0.0.1:8080"))?;
-    let request =
-        net::client(&url, &[]).map_err(failed)?.get(url.clone()).timeout(Duration::from_secs(3));
+    let route = if args.ready { "readyz" } else { "healthz" };
+    let url = base.join(route).map_err(|_| usage("--url must be like http://127.0.0.1:8080"))?;
+    let client = net::client(&url, &[]).map_err(failed)?;
+    let request = client.get(url.clone()).timeout(Duration::from_secs(3));
     match request.send().await.map(|response| response.status()) {
         Ok(status) if status.is_success() => {
             say!("ok");
@@ -41,7 +40,8 @@ pub(super) async fn run(args: Args, path: &ConfigPath) -> Outcome {
 }
 
 fn own_address(path: &ConfigPath) -> Result<Url, super::Failure> {
-    // The service outlives a bad edit of its config, so its probe must too.
+    // Read only `listen`. The service keeps running after a bad edit of its config, so the probe must not
+    // fail on one.
     let mut address = match &path.file {
         Some(path) => Server::listen_in(path).map_err(usage)?,
         None => Server::default().listen,

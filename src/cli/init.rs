@@ -5,7 +5,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::options::DEFAULT_FILE;
-use super::{Outcome, usage};
+use super::{CommandResult, usage};
 use crate::config::{Config, Secrets, Sources};
 use crate::names::BucketName;
 use crate::store::Provider;
@@ -30,7 +30,7 @@ fn parse_bucket(name: &str) -> Result<BucketName, String> {
     BucketName::new(name).ok_or_else(|| format!("must be {}", BucketName::RULES))
 }
 
-pub(super) fn run(args: &InitArgs, path: Option<PathBuf>) -> Outcome {
+pub(super) fn run(args: &InitArgs, path: Option<PathBuf>) -> CommandResult {
     let path = path.unwrap_or(DEFAULT_FILE.into());
     let quoted = shlex::try_quote(&path.to_string_lossy()).map(String::from).map_err(usage)?;
     let text = config_text(args);
@@ -54,7 +54,7 @@ For your real store, set {}, and then:
 }
 
 /// Refuses a config that has an error, or a warning about the issuer that the user gave.
-fn check_config(text: &str, path: &Path) -> Outcome {
+fn check_config(text: &str, path: &Path) -> CommandResult {
     let config = Config::parse(text, path, Secrets::Optional, Sources::default()).map_err(usage)?;
     match config.warnings.iter().find(|warning| warning.setting.starts_with("issuers")) {
         Some(warning) => Err(usage(format!("--issuer {}", warning.message))),
@@ -62,7 +62,7 @@ fn check_config(text: &str, path: &Path) -> Outcome {
     }
 }
 
-fn write_new_file(path: &Path, text: &str) -> Outcome {
+fn write_new_file(path: &Path, text: &str) -> CommandResult {
     let name = path.display();
     let written = File::create_new(path).and_then(|mut file| file.write_all(text.as_bytes()));
     written.map_err(|error| match error.kind() {

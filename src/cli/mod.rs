@@ -1,4 +1,7 @@
-//! The commands. Exit 0: fine. 1: a check failed or a request was denied. 2: bad usage or config.
+//! The commands, one to a module.
+//!
+//! A command exits with 0 on success, with 1 if a check failed or a request was denied, and with 2 for
+//! bad usage or a bad config.
 
 /// `println!` that does not panic when the reader of a pipe has gone.
 macro_rules! say {
@@ -15,6 +18,7 @@ mod cors;
 #[cfg(feature = "dev")]
 mod dev;
 mod doctor;
+mod dry_run;
 mod explain;
 mod health;
 mod init;
@@ -57,31 +61,34 @@ enum Command {
     /// Write a short presignd.toml to start from
     Init(init::InitArgs),
     /// Mint a token for an issuer that is configured with a `secret`
-    Token(token::Args),
+    Token(token::TokenArgs),
     /// Probe the running service
-    Health(health::Args),
+    Health(health::HealthArgs),
     /// Validate the config, warn of loose rules and run its [[tests]]
-    Check(check::Args),
+    Check(check::CheckArgs),
     /// Show, rule by rule, why a request is allowed or denied
-    Explain(explain::Args),
+    Explain(explain::ExplainArgs),
     /// Presign a URL offline, as `aws s3 presign` does
     Sign(sign::SignArgs),
     /// Explain any presigned URL, and why its signature fails
-    Inspect(inspect::Args),
+    Inspect(inspect::InspectArgs),
     /// Try the config against its real stores and identity providers
-    Doctor(doctor::Args),
+    Doctor(doctor::DoctorArgs),
     /// Print, or apply, the CORS rules that browsers need on a bucket
     Cors(cors::CorsArgs),
 }
 
+/// Why a command did not succeed.
 enum Failure {
-    /// The command's output has said what failed.
+    /// The command's own output has already said what failed.
     Reported,
+    /// The command was valid, but could not do its work.
     Failed(String),
+    /// The flags or the config are wrong.
     Usage(String),
 }
 
-type Outcome = Result<(), Failure>;
+type CommandResult = Result<(), Failure>;
 
 fn usage(message: impl ToString) -> Failure {
     Failure::Usage(message.to_string())
@@ -91,20 +98,20 @@ fn failed(message: impl ToString) -> Failure {
     Failure::Failed(message.to_string())
 }
 
-fn passes_if(fine: bool) -> Outcome {
-    if fine { Ok(()) } else { Err(Failure::Reported) }
+fn passes_if(has_passed: bool) -> CommandResult {
+    if has_passed { Ok(()) } else { Err(Failure::Reported) }
 }
 
 fn say_json(value: &impl serde::Serialize) {
     say!("{}", serde_json::to_string_pretty(value).unwrap_or_default());
 }
 
-fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+fn block_on(work: impl Future<Output = CommandResult>) -> CommandResult {
     let runtime = tokio::runtime::Runtime::new().map_err(failed)?;
-    let outcome = runtime.block_on(work);
+    let result = runtime.block_on(work);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
-    outcome
+    result
 }
 
 /// Runs the command line. Not part of the library's API.
@@ -112,15 +119,15 @@ pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches();
     let Cli { config, command } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    // `dev` and `init` do without a config, so one that is merely in the environment is not for them.
-    let by_flag =
-        config.clone().filter(|_| matches.value_source("config") == Some(ValueSource::CommandLine));
+    // `dev` and `init` need no config, so they ignore PRESIGND_CONFIG and take only the flag.
+    let is_from_flag = matches.value_source("config") == Some(ValueSource::CommandLine);
+    let config_flag = config.clone().filter(|_| is_from_flag);
     let config = ConfigPath::new(config);
-    let outcome = match command {
+    let result = match command {
         Command::Serve => block_on(serve::run(&config)),
         #[cfg(feature = "dev")]
-        Command::Dev(args) => block_on(dev::run(args, by_flag)),
-        Command::Init(args) => init::run(&args, by_flag),
+        Command::Dev(args) => block_on(dev::run(args, config_flag)),
+        Command::Init(args) => init::run(&args, config_flag),
         Command::Token(args) => token::run(args, &config),
         Command::Health(args) => block_on(health::run(args, &config)),
         Command::Check(args) => check::run(&args, &config),
@@ -130,16 +137,18 @@ pub fn run() -> ExitCode {
         Command::Doctor(args) => block_on(doctor::run(args, &config)),
         Command::Cors(args) => block_on(cors::run(args, &config)),
     };
-    // If standard error is not being read, saying more would never end.
-    let is_read = log::flush(Duration::from_secs(1));
-    let (status, message) = match outcome {
+    // If nobody reads standard error, then writing the error there would block for ever.
+    let is_stderr_read = log::flush(Duration::from_secs(1));
+    let (status, message) = match result {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Reported) => (1, String::new()),
         Err(Failure::Failed(message)) => (1, message),
         Err(Failure::Usage(message)) => (2, message),
     };
-    for line in message.lines().filter(|_| is_read) {
-        eprintln!("error: {line}");
+    if is_stderr_read {
+        for line in message.lines() {
+            eprintln!("error: {line}");
+        }
     }
     ExitCode::from(status)
 }

@@ -14,9 +14,11 @@ use crate::policy::{BucketConfig, Naming};
 
 pub const DEFAULT_FILE: &str = "presignd.toml";
 
+/// Where a command looks for its config.
 pub struct ConfigPath {
+    /// This is `None` if no path was given and there is no default file.
     pub file: Option<PathBuf>,
-    /// Whether the flag or the variable names it.
+    /// Whether the path comes from `--config` or PRESIGND_CONFIG, and is not the default.
     pub is_named: bool,
 }
 
@@ -35,14 +37,15 @@ impl ConfigPath {
         Config::load_with(self.path()?, secrets).map_err(usage)
     }
 
-    /// For a command that needs only `settings` of all that comes from variables and files.
+    /// Loads the config for a command that needs only some of its secrets. `settings` names those, and
+    /// the variables and files of all others may be missing.
     pub(super) fn load_for(
         &self,
         settings: impl Fn(&Config) -> Vec<String>,
     ) -> Result<Config, Failure> {
         let config = self.load(Secrets::Optional)?;
         if settings(&config).iter().any(|setting| config.is_unread(setting)) {
-            // The strict reading says which variable or file is missing.
+            // This fails, with an error that names the missing variable or file.
             return self.load(Secrets::Required);
         }
         Ok(config)
@@ -61,7 +64,7 @@ pub fn instant(text: &str) -> Result<u64, &'static str> {
         .ok_or("must be like 2026-01-01T12:00:00Z or 20260101T120000Z")
 }
 
-/// `Name: value`, as curl takes it.
+/// Parses `Name: value`, as curl does.
 pub fn header(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text
         .split_once(':')
@@ -70,7 +73,7 @@ pub fn header(text: &str) -> Result<(String, String), &'static str> {
     Ok((name.trim().to_ascii_lowercase(), value.trim().to_owned()))
 }
 
-/// `NAME=VALUE`. The value is JSON if it reads as JSON, and otherwise text.
+/// Parses `NAME=VALUE`. The value is JSON if it reads as JSON, and otherwise text.
 pub fn claim(text: &str) -> Result<(String, Value), &'static str> {
     let (name, value) =
         text.split_once('=').filter(|(name, _)| !name.is_empty()).ok_or("must be NAME=VALUE")?;
@@ -79,7 +82,7 @@ pub fn claim(text: &str) -> Result<(String, Value), &'static str> {
     Ok((name.to_owned(), json.unwrap_or_else(|| value.into())))
 }
 
-/// The real name of `bucket`. One that holds a claim needs it among `claims`.
+/// The real name of `bucket`. If the name holds a claim, its value must be among `claims`.
 pub fn real_name(bucket: &BucketConfig, claims: &[(String, Value)]) -> Result<BucketName, String> {
     let template = match &bucket.naming {
         Naming::Fixed(location) => return Ok(location.name.clone()),

@@ -1,4 +1,4 @@
-//! `presignd serve`: start, serve, drain, exit.
+//! `presignd serve`, which runs the service until a signal stops it.
 
 use std::pin::pin;
 use std::time::Duration;
@@ -9,12 +9,13 @@ use tokio::time::{sleep, timeout};
 use tracing::level_filters::LevelFilter;
 
 use super::signals::{Hangup, Stop};
-use super::{ConfigPath, Outcome, failed, logging, reload, usage};
+use super::{CommandResult, ConfigPath, failed, logging, reload, usage};
 use crate::config::{Config, Secrets, Server};
 use crate::http::{self, App, Router, routes};
 
-pub(super) async fn run(path: &ConfigPath) -> Outcome {
-    let (mut stop, hangup) = (Stop::listen().map_err(failed)?, Hangup::listen().map_err(failed)?);
+pub(super) async fn run(path: &ConfigPath) -> CommandResult {
+    let mut stop = Stop::listen().map_err(failed)?;
+    let hangup = Hangup::listen().map_err(failed)?;
     let config = path.load(Secrets::Required)?;
     logging::start(LevelFilter::INFO)?;
     logging::warnings(&config, path.path()?);
@@ -22,7 +23,7 @@ pub(super) async fn run(path: &ConfigPath) -> Outcome {
     let _ = rlimit::increase_nofile_limit(1 << 20);
 
     let app = App::new(config).await.map_err(usage)?;
-    let (listen, metrics_listen) = (app.config().server.listen, app.config().server.metrics_listen);
+    let Server { listen, metrics_listen, .. } = app.config().server;
     let listener = http::bind(listen).map_err(usage)?;
     let metrics = metrics_listen.map(http::bind).transpose().map_err(usage)?;
     let address = |listener: &TcpListener| listener.local_addr().ok().map(|at| at.to_string());
@@ -33,7 +34,8 @@ pub(super) async fn run(path: &ConfigPath) -> Outcome {
         "listening"
     );
     if let Some(listener) = metrics {
-        let (router, never) = (routes::private(&app), std::future::pending());
+        let router = routes::private(&app);
+        let never = std::future::pending();
         tokio::spawn(http::serve(listener, app.clone(), router, Default::default(), never));
     }
     let file = path.path()?.to_owned();
@@ -47,19 +49,19 @@ pub(super) async fn until_stopped(
     listener: TcpListener,
     router: Router,
     stop: &mut Stop,
-) -> Outcome {
-    let (close, closed) = oneshot::channel::<()>();
+) -> CommandResult {
+    let (close_listener, listener_closed) = oneshot::channel::<()>();
     let resources = app.resources();
-    let open = resources.metrics.connections.clone();
-    let server =
-        tokio::spawn(http::serve(listener, app.clone(), router, open, async { _ = closed.await }));
+    let connections = resources.metrics.connections.clone();
+    let shutdown = async { _ = listener_closed.await };
+    let server = tokio::spawn(http::serve(listener, app.clone(), router, connections, shutdown));
     stop.next().await;
     let Server { drain_delay, shutdown_timeout, .. } = app.config().server;
     app.drain();
     tracing::info!(drain_delay = drain_delay.as_secs(), "draining");
     let mut drained = pin!(async {
         sleep(drain_delay).await;
-        drop(close);
+        drop(close_listener);
         let _ = server.await;
         resources.budget.store_permits_returned().await;
     });
@@ -70,7 +72,7 @@ pub(super) async fn until_stopped(
     };
     if let Some(cause) = cut_short {
         tracing::warn!(cause, "stopping at once");
-        // Calls that wait for a store get a moment to be recorded, and to tell their clients.
+        // Requests that are waiting for a store get a moment to write their audit line and to answer.
         resources.budget.cut_off();
         let _ = timeout(Duration::from_millis(500), drained).await;
     }

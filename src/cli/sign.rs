@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::aws_address::{AddressFlags, StoreAddress};
 use super::aws_profile::Profile;
-use super::{Failure, Outcome, options, say_json, usage};
+use super::{CommandResult, Failure, options, say_json, usage};
 use crate::base::clock::{self, Timestamp};
 use crate::base::text::borrowed;
 use crate::base::units::{parse_size, show_duration};
@@ -85,7 +85,7 @@ fn parse_max_size(text: &str) -> Result<u64, &'static str> {
     parse_size(text).ok_or("must be bytes, or a size like 500KB or 5MiB")
 }
 
-pub(super) fn run(args: &SignArgs) -> Outcome {
+pub(super) fn run(args: &SignArgs) -> CommandResult {
     let uri = args.uri.strip_prefix("s3://").unwrap_or(&args.uri);
     let (bucket, key) = uri.split_once('/').unwrap_or((uri, ""));
     let profile = Profile::load(args.profile.as_deref()).map_err(usage)?;
@@ -133,7 +133,7 @@ fn identify_provider(args: &SignArgs, address: &StoreAddress) -> &'static Provid
     args.provider.or(by_host).unwrap_or(address.provider)
 }
 
-fn check_abilities(args: &SignArgs, provider: &Provider) -> Outcome {
+fn check_abilities(args: &SignArgs, provider: &Provider) -> CommandResult {
     let name = provider.name;
     let longest_ttl = provider.abilities.longest_ttl(args.post);
     if args.expires_in > longest_ttl {
@@ -163,7 +163,7 @@ fn locate_bucket(
     Ok(address.addressing.locate(&address.endpoint, &name))
 }
 
-fn check_key(method: Method, key: &str) -> Outcome {
+fn check_key(method: Method, key: &str) -> CommandResult {
     let checked = match method {
         Method::CreateBucket if !key.is_empty() => return Err(usage("CREATE_BUCKET takes no key")),
         Method::CreateBucket | Method::List => KeyPrefix::new(key).map(drop),
@@ -192,7 +192,7 @@ impl SignJob<'_> {
         Timestamp(self.now + self.args.expires_in)
     }
 
-    fn print_url(&self) -> Outcome {
+    fn print_url(&self) -> CommandResult {
         let args = self.args;
         let method = args.method.http();
         let headers = borrowed(&args.header);
@@ -230,7 +230,7 @@ impl SignJob<'_> {
         Ok(())
     }
 
-    fn print_form(&self, max_size: u64) -> Outcome {
+    fn print_form(&self, max_size: u64) -> CommandResult {
         let args = self.args;
         let fields: Vec<_> =
             args.header.iter().map(|(name, value)| (form_field(name), value.as_str())).collect();

@@ -6,6 +6,7 @@ mod platform {
 
     use tokio::signal::unix::{Signal, SignalKind, signal};
 
+    /// Receives SIGTERM and SIGINT.
     pub struct Stop([Signal; 2]);
 
     impl Stop {
@@ -22,6 +23,7 @@ mod platform {
         }
     }
 
+    /// Receives SIGHUP, which asks for a reload.
     pub struct Hangup(Signal);
 
     impl Hangup {

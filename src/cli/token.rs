@@ -2,14 +2,14 @@
 
 use serde_json::Value;
 
-use super::{ConfigPath, Outcome, options, usage};
+use super::{CommandResult, ConfigPath, options, usage};
 use crate::base::clock;
 
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  presignd token --config presignd.toml --sub alice --claim org=acme"
 )]
-pub struct Args {
+pub struct TokenArgs {
     /// The subject
     #[arg(long, value_name = "SUBJECT", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     sub: String,
@@ -24,22 +24,22 @@ pub struct Args {
     expires_in: u64,
 }
 
-pub(super) fn run(args: Args, path: &ConfigPath) -> Outcome {
+pub(super) fn run(args: TokenArgs, path: &ConfigPath) -> CommandResult {
     let name = args.issuer.as_deref();
     let config = path.load_for(|config| {
         let issuer = config.service.auth.issuer_named(name);
         issuer.iter().map(|issuer| format!("issuers.{}", issuer.name)).collect()
     })?;
-    let issuer = config
-        .service
-        .auth
-        .issuer_named(name)
-        .map_err(|hint| usage(format!("--issuer: {hint}")))?;
-    let token = issuer
-        .claims_for(&args.sub, args.claim.into_iter().collect(), clock::now(), args.expires_in)
-        .and_then(|claims| issuer.sign(&claims));
-    let no_secret =
-        || usage(format!("issuers.{} has no `secret`, so only its provider can mint", issuer.name));
-    say!("{}", token.ok_or_else(no_secret)?);
+    let auth = &config.service.auth;
+    let issuer = auth.issuer_named(name).map_err(|hint| usage(format!("--issuer: {hint}")))?;
+    let extra_claims = args.claim.into_iter().collect();
+    let claims = issuer.claims_for(&args.sub, extra_claims, clock::now(), args.expires_in);
+    let Some(token) = claims.and_then(|claims| issuer.sign(&claims)) else {
+        let name = &issuer.name;
+        return Err(usage(format!(
+            "issuers.{name} has no `secret`, so only its provider can mint"
+        )));
+    };
+    say!("{token}");
     Ok(())
 }

@@ -12,7 +12,7 @@ use tokio::net::TcpListener;
 use tracing::level_filters::LevelFilter;
 
 use super::signals::{Hangup, Stop};
-use super::{Failure, Outcome, failed, logging, options, reload, serve, usage};
+use super::{CommandResult, Failure, failed, logging, options, reload, serve, usage};
 use crate::base::clock::DAY;
 use crate::config::dev::{DevOverrides, STORE_KEY_ID};
 use crate::config::{Config, ConfigError, Secrets, Sources};
@@ -54,7 +54,7 @@ pub struct DevArgs {
 }
 
 /// `file` is the config that `--config` names. Without one, `dev` runs its built-in rules.
-pub(super) async fn run(args: DevArgs, file: Option<PathBuf>) -> Outcome {
+pub(super) async fn run(args: DevArgs, file: Option<PathBuf>) -> CommandResult {
     let mut stop = Stop::listen().map_err(failed)?;
     logging::start(if file.is_some() { LevelFilter::INFO } else { LevelFilter::WARN })?;
 

@@ -1,4 +1,4 @@
-//! Does the store honour the conditions on a copy, on which a confirmation with one copy relies?
+//! Checks that the store honours conditions on a copy. A confirmation with one copy relies on them.
 
 use super::probe::{CONTENT, Probe};
 use super::report::Report;
@@ -24,10 +24,11 @@ pub async fn check(probe: &Probe<'_>, report: &mut Report) {
             Ok(format!("not counted on, and a conditional copy failed: {error}"))
         }
     };
-    report.judge("copy conditions", is_relied_on, finding);
+    report.require_if(is_relied_on, "copy conditions", finding);
 }
 
-/// The first condition that lets a copy through although it is false. True ones must let it through.
+/// Tries a copy under each kind of false condition, and names the first that the store ignores.
+/// It is an error if a copy under true conditions fails.
 async fn first_ignored(probe: &Probe<'_>) -> Result<Option<&'static str>, StoreError> {
     let source_key = probe.key("copy-source");
     let destination_key = probe.key("copy-destination");
@@ -37,11 +38,11 @@ async fn first_ignored(probe: &Probe<'_>) -> Result<Option<&'static str>, StoreE
         etag.ok_or(StoreError::Malformed("an object that cannot be read back"))
     };
     let copy = async |source_etag: &str, on_destination: (&str, &str)| {
-        let mut headers = probe.imposed();
+        let mut headers = probe.imposed_headers();
         headers.retain(|(name, _)| is_encryption(name));
         headers.extend([("x-amz-copy-source-if-match", source_etag), on_destination]);
         object(&destination_key).copy_from(&source_key, 0, &headers).await?;
-        probe.wrote(&destination_key);
+        probe.record_write(&destination_key);
         Ok::<_, StoreError>(())
     };
 

@@ -1,4 +1,4 @@
-//! Does a lifecycle rule clear what staged uploads leave behind, and only that?
+//! Checks that a lifecycle rule clears what staged uploads leave behind, and not too early.
 
 use serde_json::{Value, json};
 
@@ -61,7 +61,7 @@ fn find_fault(
     if versions != Versions::NotKept && !rules.iter().any(|rule| rule.clears_old_versions(prefix)) {
         let cause = match versions {
             Versions::Left => {
-                ", where every upload leaves one as the keys lack s3:DeleteObjectVersion"
+                ", where every upload leaves one as the credentials lack s3:DeleteObjectVersion"
             }
             _ => "",
         };
@@ -89,7 +89,10 @@ fn advice(format: LifecycleFormat, prefix: &str, versions: Versions) -> String {
 }
 
 fn s3_rules(format: LifecycleFormat, prefix: &str, versions: Versions) -> Value {
-    let rule = |id: &str, prefix: &str, action: &str, settings: Value| json!({ "ID": id, "Status": "Enabled", "Filter": { "Prefix": prefix }, action: settings });
+    let rule = |id: &str, prefix: &str, action: &str, settings: Value| {
+        let filter = json!({ "Prefix": prefix });
+        json!({ "ID": id, "Status": "Enabled", "Filter": filter, action: settings })
+    };
     let always_keeps_versions = format == LifecycleFormat::WithDeleteMarkers;
     let mut staging = rule("presignd-staging", prefix, "Expiration", json!({ "Days": DAYS }));
     // VK Cloud refuses this action on a bucket without versions.

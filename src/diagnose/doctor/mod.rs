@@ -1,17 +1,20 @@
-//! Does what the config relies on hold on the real stores and providers?
+//! The checks of `presignd doctor`, which test a config's assumptions on its real stores and
+//! identity providers.
 
-mod access;
+mod connection;
 mod copy_conditions;
+mod cors;
 mod enforcement;
+mod if_none_match;
 mod lifecycle;
 mod probe;
 mod report;
+mod round_trip;
 mod staging;
 
-pub use access::Scratch;
+pub use probe::ProbeOptions;
 pub use report::{Finding, Report, Status};
 
-use super::cors;
 use crate::auth::{Issuer, SigningKeys};
 use crate::base::clock;
 use crate::base::units::show_duration;
@@ -20,88 +23,67 @@ use crate::names::BucketName;
 use crate::policy::BucketConfig;
 use crate::store::credentials::TemporaryCredentials;
 
-pub async fn try_issuer(issuer: &Issuer, report: &mut Report) {
+pub async fn check_issuer(issuer: &Issuer, report: &mut Report) {
     report.subject = format!("issuer {}", issuer.name);
-    report.judge("keys", true, issuer_keys(issuer).await);
+    report.require("keys", fetch_signing_keys(issuer).await);
 }
 
-async fn issuer_keys(issuer: &Issuer) -> Result<&'static str, String> {
+async fn fetch_signing_keys(issuer: &Issuer) -> Result<&'static str, String> {
     let Some(remote) = issuer.keys.remote() else { return Ok("given in the config, and usable") };
-    let advice = |fault| format!("{fault}; check `issuer`, `jwks_url` and `ca_file`");
-    let document = remote.settings.download().await.map_err(advice)?;
-    match SigningKeys::from_jwks(&document)
-        .map_err(|fault| advice(format!("the answer {fault}")))?
-    {
-        keys if keys.is_empty() => {
-            Err("the provider publishes no usable signing key; give it an RSA, EC or Ed25519 one"
-                .into())
-        }
-        _ => Ok("fetched, and usable"),
+    let with_advice = |fault| format!("{fault}; check `issuer`, `jwks_url` and `ca_file`");
+    let document = remote.settings.download().await.map_err(with_advice)?;
+    let keys = SigningKeys::from_jwks(&document)
+        .map_err(|fault| with_advice(format!("the answer {fault}")))?;
+    if keys.is_empty() {
+        let fault =
+            "the provider publishes no usable signing key; give it an RSA, EC or Ed25519 one";
+        return Err(fault.into());
     }
+    Ok("fetched, and usable")
 }
 
-async fn store_keys(keys: &TemporaryCredentials) -> Result<String, String> {
-    let source = keys.source.name();
-    match keys.fetch().await.map_err(|cause| format!("source {source} gave no keys: {cause}"))? {
-        u64::MAX => Ok(format!("source {source} gave keys that do not expire")),
-        expires => Ok(format!(
-            "source {source} gave keys for {}; no URL outlasts them",
-            show_duration(expires.saturating_sub(clock::now()))
-        )),
-    }
-}
-
-/// `name` is the real one, or why it is not known.
-pub async fn try_bucket(
+/// Runs every check that concerns `bucket`. Later checks are skipped once an earlier one shows that they
+/// cannot work. `real_name` is an error if the name holds a claim whose value was not given.
+pub async fn check_bucket(
     config: &Config,
     bucket: &BucketConfig,
-    name: Result<BucketName, String>,
-    scratch: &Scratch<'_>,
+    real_name: Result<BucketName, String>,
+    options: &ProbeOptions<'_>,
     report: &mut Report,
 ) {
     report.subject = format!("bucket {}", bucket.alias);
-    let name = match name {
+    let real_name = match real_name {
         Ok(name) => name,
         Err(cause) => return report.add("skipped", Status::Warn, cause),
     };
-    if let Some(keys) = bucket.store.credentials.as_temporary()
-        && !report.judge("credentials", true, store_keys(keys).await)
+    if let Some(credentials) = bucket.store.credentials.as_temporary()
+        && !report.require("credentials", fetch_credentials(credentials).await)
     {
         return;
     }
-    let Some((probe, can_read)) = access::reach(bucket, &name, scratch, report).await else {
+    let Some(connection) = connection::check(bucket, &real_name, options, report).await else {
         return;
     };
-    if let Some(stored) = access::round_trip(&probe, can_read, report).await
-        && access::exact_key(&probe, &stored, report).await
+    let probe = connection.probe;
+    if let Some(stored_key) = round_trip::check(&probe, connection.can_read, report).await
+        && round_trip::check_exact_key(&probe, &stored_key, report).await
     {
-        enforcement::check(&probe, &stored, report).await;
+        enforcement::check(&probe, &stored_key, report).await;
+        if_none_match::check(&probe, &stored_key, report).await;
         staging::check(&probe, report).await;
     }
-    if !config.server.cors_origins.is_empty() {
-        let essential =
-            access::cors(&probe, &config.server.cors_origins, &cors::essential(config, bucket))
-                .await;
-        if report.judge(
-            "cors",
-            true,
-            essential.map(|()| "pages at cors_origins may use the bucket"),
-        ) {
-            let all =
-                access::cors(&probe, &config.server.cors_origins, &cors::needed(config, bucket))
-                    .await;
-            report.judge(
-                "cors for libraries",
-                false,
-                all.map(|()| "range readers and tracing headers pass"),
-            );
+    cors::check(config, &probe, report).await;
+    probe.clean_up(report).await;
+}
+
+async fn fetch_credentials(credentials: &TemporaryCredentials) -> Result<String, String> {
+    let source = credentials.source.name();
+    match credentials.fetch().await {
+        Err(cause) => Err(format!("source {source} gave no credentials: {cause}")),
+        Ok(u64::MAX) => Ok(format!("source {source} gave credentials that do not expire")),
+        Ok(expires) => {
+            let lifetime = show_duration(expires.saturating_sub(clock::now()));
+            Ok(format!("source {source} gave credentials for {lifetime}; no URL outlasts them"))
         }
     }
-    if let Some(rule) =
-        cors::for_links(config, bucket).filter(|_| !config.server.cors_origins.is_empty())
-    {
-        let found = access::preflights(&probe, "null", &rule).await;
-        report.judge("cors for links", true, found.map(|()| "a page may follow a link's redirect"));
-    }
-    probe.clean_up(report).await;
 }

@@ -1,9 +1,11 @@
-//! Requests to one bucket as a client would make them, under scratch keys that are removed again.
+//! Sends requests to one bucket as a client would. What it writes goes under scratch keys, and is
+//! removed at the end.
 
 use std::cell::RefCell;
 use std::time::{Duration, SystemTime};
 
-use reqwest::{Client, Method as Http, RequestBuilder};
+use reqwest::header::{HeaderMap, HeaderName};
+use reqwest::{Client, Method as HttpMethod, RequestBuilder, multipart};
 
 use super::report::{Report, Status};
 use crate::base::net;
@@ -13,9 +15,23 @@ use crate::sigv4::{self, Endpoint, Form};
 use crate::store::staging::is_encryption;
 use crate::store::{ACL, Store, StoreError, StoreRequest, StoreResponse, form_field};
 
+/// The bytes of every scratch object.
 pub const CONTENT: &[u8] = b"presignd doctor\n";
-const TIMEOUT: Duration = Duration::from_secs(10);
+/// A name with characters that trip up stores and proxies that rewrite paths.
+pub const AWKWARD_NAME: &str = "a b+c%d я";
+pub const TIMEOUT: Duration = Duration::from_secs(10);
+/// Stands in for a claim in a rule's prefix, and starts the name of each scratch object.
+const MARK: &str = "presignd-doctor";
 
+/// The flags that say where `doctor` may write and what it may read.
+pub struct ProbeOptions<'a> {
+    /// A prefix for the scratch objects, instead of a rule's.
+    pub prefix: Option<&'a str>,
+    /// An object to read, for credentials that may neither write nor list.
+    pub existing_key: Option<&'a str>,
+}
+
+/// A client of one real bucket, which remembers what it has written.
 pub struct Probe<'a> {
     pub bucket: &'a BucketConfig,
     pub store: &'a Store,
@@ -23,8 +39,17 @@ pub struct Probe<'a> {
     /// The rule whose uploads are imitated.
     rule: Option<&'a Rule>,
     http: Client,
-    stem: String,
+    /// The start of every scratch key. It has a random part.
+    key_prefix: String,
+    /// The key of each write so far. A key that was written twice is here twice.
     written: RefCell<Vec<String>>,
+}
+
+/// What became of a scratch object that was deleted.
+enum Removal {
+    Gone,
+    /// The bucket keeps versions, and the credentials may not delete them.
+    Hidden,
 }
 
 impl<'a> Probe<'a> {
@@ -34,195 +59,215 @@ impl<'a> Probe<'a> {
         location: sigv4::Bucket,
         prefix: Option<&str>,
     ) -> Result<Self, String> {
-        // A rule that signs no ACL of its own is the one most open to an added header.
+        // Prefer a rule for PUTs that signs no ACL, since that is the most open to an added header.
         let rule = bucket.rules.iter().min_by_key(|rule| {
             (!rule.allows(Method::Put), !rule.allows_uploads(), rule.imposes(ACL))
         });
-        // Inside a rule's prefix, since that may be all that the store's keys can write to.
-        let own = rule
-            .and_then(|rule| rule.prefixes.first())
-            .map(|prefix| prefix.sample("presignd-doctor"));
-        let prefix = prefix.map(Into::into).or(own).unwrap_or_default();
-        let stem = format!("{prefix}presignd-doctor-{}", hex::encode(rand::random::<[u8; 8]>()));
-        let http = net::client(endpoint.url(), &bucket.store.extra_roots)?;
+        // The credentials may be limited to the rules' prefixes, so write inside one.
+        let prefix = match prefix {
+            Some(prefix) => prefix.to_owned(),
+            None => rule.map(sample_prefix).unwrap_or_default(),
+        };
         Ok(Self {
             bucket,
             store: &bucket.store,
             location,
             rule,
-            http,
-            stem,
+            http: net::client(endpoint.url(), &bucket.store.extra_roots)?,
+            key_prefix: random_key(&prefix),
             written: RefCell::default(),
         })
     }
 
+    /// A scratch key that ends in `name`.
     pub fn key(&self, name: &str) -> String {
-        format!("{}-{name}", self.stem)
+        format!("{}-{name}", self.key_prefix)
     }
 
     pub fn any_rule(&self, test: impl Fn(&Rule) -> bool) -> bool {
         self.bucket.rules.iter().any(test)
     }
 
-    pub fn imposed(&self) -> Vec<(&str, &str)> {
+    /// The headers that the imitated rule imposes on a client's upload. Under staging, all but the
+    /// encryption headers are applied later, by the confirmation.
+    pub fn imposed_headers(&self) -> Vec<(&str, &str)> {
         let mut headers = self.rule.map(|rule| borrowed(&rule.headers)).unwrap_or_default();
-        headers.retain(|(name, _)| self.direct_rule().is_some() || is_encryption(name));
+        if self.unstaged_rule().is_none() {
+            headers.retain(|(name, _)| is_encryption(name));
+        }
         headers
     }
 
-    /// The rule, unless its headers wait for a confirmation.
-    fn direct_rule(&self) -> Option<&Rule> {
+    fn unstaged_rule(&self) -> Option<&Rule> {
         self.rule.filter(|rule| rule.staging.is_none())
     }
 
-    pub fn signed(&self, call: &StoreRequest<'_>) -> Result<RequestBuilder, StoreError> {
-        self.store.request(&self.http, &self.location, call)
+    fn signed(&self, request: &StoreRequest<'_>) -> Result<RequestBuilder, StoreError> {
+        self.store.request(&self.http, &self.location, request)
     }
 
-    pub fn unsigned(&self, method: Http, key: &str) -> RequestBuilder {
+    pub fn unsigned(&self, method: HttpMethod, key: &str) -> RequestBuilder {
         self.http.request(method, self.location.url(key)).timeout(TIMEOUT)
     }
 
-    pub async fn get(&self, key: &str) -> Result<StoreResponse, StoreError> {
-        StoreResponse::fetch(self.signed(&StoreRequest::new(Http::GET, key))?).await?.success()
+    /// Signs `request` and sends it once. The response may report an error.
+    pub async fn fetch(&self, request: &StoreRequest<'_>) -> Result<StoreResponse, StoreError> {
+        StoreResponse::fetch(self.signed(request)?).await
     }
 
-    /// A PUT with the headers that the service signs and with `signed`, and then with `added`.
+    /// As [`Self::fetch`], but a response that reports an error becomes that error.
+    pub async fn send(&self, request: &StoreRequest<'_>) -> Result<StoreResponse, StoreError> {
+        self.fetch(request).await?.success()
+    }
+
+    pub async fn get(&self, key: &str) -> Result<StoreResponse, StoreError> {
+        self.send(&StoreRequest::new(HttpMethod::GET, key)).await
+    }
+
+    /// Whether the store serves the scratch object at `key` without a signature.
+    pub async fn is_public(&self, key: &str) -> bool {
+        let response = StoreResponse::fetch(self.unsigned(HttpMethod::GET, key)).await;
+        response.is_ok_and(|response| response.body == CONTENT)
+    }
+
+    /// Sends a PUT that is signed as the service would sign it, and for `signed_headers` too.
+    /// The `unsigned_headers` are added after signing, as by a client that cheats.
     pub async fn put(
         &self,
         key: &str,
         body: &[u8],
-        signed: &[(&str, &str)],
-        added: &[(&'static str, &str)],
+        signed_headers: &[(&str, &str)],
+        unsigned_headers: &[(&'static str, &str)],
     ) -> Result<StoreResponse, StoreError> {
         let mut headers = self.put_headers();
-        headers.extend(signed);
-        let mut request = self.signed(&StoreRequest {
-            headers: &headers,
-            body,
-            ..StoreRequest::new(Http::PUT, key)
-        })?;
-        for (name, value) in added {
+        headers.extend(signed_headers);
+        let request =
+            StoreRequest { headers: &headers, body, ..StoreRequest::new(HttpMethod::PUT, key) };
+        let mut added = HeaderMap::new();
+        for (name, value) in unsigned_headers {
             let value = value.parse().map_err(|_| sigv4::Error::Header)?;
-            request = request.headers(
-                [(reqwest::header::HeaderName::from_static(name), value)].into_iter().collect(),
-            );
+            added.insert(HeaderName::from_static(name), value);
         }
-        self.write(key, request).await
+        self.write(key, self.signed(&request)?.headers(added)).await
     }
 
-    /// A PUT of [`CONTENT`] with the headers that the service signs, and with `query`.
+    /// Sends a PUT of [`CONTENT`] that is signed as the service would sign it, and for `query` too.
     pub async fn put_with_query(
         &self,
         key: &str,
         query: &[(&str, &str)],
     ) -> Result<StoreResponse, StoreError> {
-        let headers = self.put_headers();
-        let call = StoreRequest {
+        let request = StoreRequest {
             query,
-            headers: &headers,
+            headers: &self.put_headers(),
             body: CONTENT,
-            ..StoreRequest::new(Http::PUT, key)
+            ..StoreRequest::new(HttpMethod::PUT, key)
         };
-        self.write(key, self.signed(&call)?).await
+        self.write(key, self.signed(&request)?).await
     }
 
     fn put_headers(&self) -> Vec<(&str, &str)> {
-        let mut headers = self.imposed();
-        headers.extend(self.store.guards(self.direct_rule().map_or(&[], |rule| &rule.headers)));
+        let mut headers = self.imposed_headers();
+        headers.extend(self.store.guards(self.unstaged_rule().map_or(&[], |rule| &rule.headers)));
         headers
     }
 
-    /// A form upload of `body`, signed for at most `limit` bytes.
+    /// Uploads `body` with a form that is signed for at most `limit` bytes.
     pub async fn post(
         &self,
         key: &str,
         body: &[u8],
         limit: usize,
     ) -> Result<StoreResponse, StoreError> {
-        let imposed = self.imposed().into_iter().filter(|(name, _)| *name != "x-amz-tagging");
-        let fields: Vec<_> = imposed.map(|(name, value)| (form_field(name), value)).collect();
-        let form = Form::new(key, SystemTime::now(), Duration::from_secs(900)).fields(&fields);
-        let form = self
-            .store
-            .active_credentials()?
-            .signer
-            .sign_form(&self.location, &form.content_length_range(0..=limit as u64))?;
-        let mut parts = reqwest::multipart::Form::new();
-        for (name, value) in form.fields {
+        let fields: Vec<_> = self
+            .imposed_headers()
+            .into_iter()
+            // A form takes its tags as XML, and they do not matter to this check.
+            .filter(|(name, _)| *name != "x-amz-tagging")
+            .map(|(name, value)| (form_field(name), value))
+            .collect();
+        let form = Form::new(key, SystemTime::now(), Duration::from_secs(900))
+            .fields(&fields)
+            .content_length_range(0..=limit as u64);
+        let signed = self.store.active_credentials()?.signer.sign_form(&self.location, &form)?;
+
+        let mut parts = multipart::Form::new();
+        for (name, value) in signed.fields {
             parts = parts.text(name, value);
         }
-        let file = reqwest::multipart::Part::bytes(body.to_vec()).file_name("file");
-        self.write(
-            key,
-            self.http.post(form.url).timeout(TIMEOUT).multipart(parts.part("file", file)),
-        )
-        .await
+        parts = parts.part("file", multipart::Part::bytes(body.to_vec()).file_name("file"));
+        self.write(key, self.http.post(signed.url).timeout(TIMEOUT).multipart(parts)).await
     }
 
     async fn write(&self, key: &str, request: RequestBuilder) -> Result<StoreResponse, StoreError> {
-        let reply = StoreResponse::fetch(request).await.and_then(StoreResponse::success);
+        let response = StoreResponse::fetch(request).await.and_then(StoreResponse::success);
         // An interrupted upload may have been stored all the same.
-        if matches!(reply, Ok(_) | Err(StoreError::Interrupted(_))) {
-            self.wrote(key);
+        if matches!(response, Ok(_) | Err(StoreError::Interrupted(_))) {
+            self.record_write(key);
         }
-        reply
+        response
     }
 
-    /// Call it once for each write: in a bucket that keeps versions, each makes one.
-    pub fn wrote(&self, key: &str) {
+    /// Marks `key` for the clean-up. Call it once for each write, because each can make a version.
+    pub fn record_write(&self, key: &str) {
         self.written.borrow_mut().push(key.to_owned());
     }
 
+    /// Removes all that was written, and reports what could not be.
     pub async fn clean_up(self, report: &mut Report) {
-        let (mut left, mut hidden) = (Vec::new(), Vec::new());
+        let mut left = Vec::new();
+        let mut hidden = Vec::new();
         for key in self.written.take() {
-            match self.remove_newest(&key).await {
-                Ok(true) => {}
-                Ok(false) => hidden.push(quoted(&key)),
+            match self.remove_newest_version(&key).await {
+                Ok(Removal::Gone) => {}
+                Ok(Removal::Hidden) => hidden.push(quoted(&key)),
                 Err(error) => left.push(format!("{} ({error})", quoted(&key))),
             }
         }
-        let (status, detail) = match (left.is_empty(), hidden.is_empty()) {
-            (true, true) => (Status::Ok, "no scratch object is left".into()),
-            (true, false) => (
-                Status::Warn,
-                format!(
-                    "the keys lack s3:DeleteObjectVersion, so these are deleted but their versions stay: {}",
-                    listed(hidden)
-                ),
-            ),
-            _ => (
-                Status::Fail,
-                format!(
-                    "remove these by hand, and give the keys s3:DeleteObject: {}",
-                    listed(left)
-                ),
-            ),
-        };
-        report.add("clean-up", status, detail);
-    }
-
-    /// By its version id, since a plain delete only hides a version; `false` if that is all that the
-    /// keys may do. Ceph 16 does not tell the id in its answer to a form upload, so it is asked for.
-    async fn remove_newest(&self, key: &str) -> Result<bool, StoreError> {
-        // The way it was written, which under a wrong endpoint is not the service's own.
-        let send = async |call: StoreRequest<'_>| {
-            StoreResponse::fetch(self.signed(&call)?).await?.success()
-        };
-        let found = match send(StoreRequest::new(Http::HEAD, key)).await {
-            Err(error) if error.status() == Some(404) => return Ok(true),
-            found => found.ok(),
-        };
-        let version = found.as_ref().and_then(|reply| reply.header("x-amz-version-id"));
-        let query = version.filter(|id| *id != "null").map(|id| ("versionId", id));
-        match send(StoreRequest { query: query.as_slice(), ..StoreRequest::new(Http::DELETE, key) })
-            .await
-        {
-            Err(error) if query.is_some() && error.status() == Some(403) => {
-                send(StoreRequest::new(Http::DELETE, key)).await.map(|_| false)
-            }
-            result => result.map(|_| true),
+        if !left.is_empty() {
+            let advice = "remove these by hand, and give the credentials s3:DeleteObject";
+            report.add("clean-up", Status::Fail, format!("{advice}: {}", listed(left)));
+        } else if !hidden.is_empty() {
+            let fault = "the credentials lack s3:DeleteObjectVersion, so these are deleted but their versions stay";
+            report.add("clean-up", Status::Warn, format!("{fault}: {}", listed(hidden)));
+        } else {
+            report.add("clean-up", Status::Ok, "no scratch object is left");
         }
     }
+
+    /// Deletes by version id, because a plain delete only hides a version. The id is asked for, since
+    /// Ceph 16 leaves it out of its answer to a form upload.
+    ///
+    /// The requests go to the endpoint that the object was written through. Under a wrong config, the
+    /// service's own endpoint would lead elsewhere.
+    async fn remove_newest_version(&self, key: &str) -> Result<Removal, StoreError> {
+        let head = match self.send(&StoreRequest::new(HttpMethod::HEAD, key)).await {
+            Err(error) if error.status() == Some(404) => return Ok(Removal::Gone),
+            result => result.ok(),
+        };
+        let version = head.as_ref().and_then(|response| response.header("x-amz-version-id"));
+        let plain_delete = StoreRequest::new(HttpMethod::DELETE, key);
+        let Some(version) = version.filter(|id| *id != "null") else {
+            return self.send(&plain_delete).await.map(|_| Removal::Gone);
+        };
+        let query = [("versionId", version)];
+        let by_version =
+            StoreRequest { query: &query, ..StoreRequest::new(HttpMethod::DELETE, key) };
+        match self.send(&by_version).await {
+            Err(error) if error.status() == Some(403) => {
+                self.send(&plain_delete).await.map(|_| Removal::Hidden)
+            }
+            result => result.map(|_| Removal::Gone),
+        }
+    }
+}
+
+/// The rule's first prefix, with a made-up value for each claim.
+pub fn sample_prefix(rule: &Rule) -> String {
+    rule.prefixes.first().map(|prefix| prefix.sample(MARK)).unwrap_or_default()
+}
+
+/// A key under `prefix` that nobody else uses.
+pub fn random_key(prefix: &str) -> String {
+    format!("{prefix}{MARK}-{}", hex::encode(rand::random::<[u8; 8]>()))
 }

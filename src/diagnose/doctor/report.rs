@@ -1,4 +1,4 @@
-//! What the doctor found.
+//! The findings of `presignd doctor`.
 
 use serde::Serialize;
 
@@ -20,36 +20,44 @@ pub struct Finding {
 }
 
 pub struct Report {
-    /// What the next findings are about.
+    /// The issuer or bucket that is being checked, which each new finding names.
     pub(super) subject: String,
     pub findings: Vec<Finding>,
     on_finding: fn(&[Finding]),
 }
 
 impl Report {
-    /// `on_finding` gets all findings so far after each new one, since a check can take a while.
+    /// `on_finding` is called after each new finding, with all so far. This lets a caller show progress.
     pub fn new(on_finding: fn(&[Finding])) -> Self {
         Self { subject: String::new(), findings: Vec::new(), on_finding }
     }
 
     pub(super) fn add(&mut self, check: &'static str, status: Status, detail: impl ToString) {
-        let (subject, detail) = (self.subject.clone(), detail.to_string());
-        self.findings.push(Finding { subject, check, status, detail });
+        let subject = self.subject.clone();
+        self.findings.push(Finding { subject, check, status, detail: detail.to_string() });
         (self.on_finding)(&self.findings);
     }
 
-    /// A failure of something that the rules do not rely on is only a warning.
-    pub(super) fn judge(
+    /// Records the result of a check that must pass, and returns whether it did.
+    pub(super) fn require(
         &mut self,
         check: &'static str,
-        relied_on: bool,
+        result: Result<impl ToString, String>,
+    ) -> bool {
+        self.require_if(true, check, result)
+    }
+
+    /// As [`Self::require`], but a failure is only a warning unless the config relies on what is checked.
+    pub(super) fn require_if(
+        &mut self,
+        is_relied_on: bool,
+        check: &'static str,
         result: Result<impl ToString, String>,
     ) -> bool {
         match &result {
             Ok(detail) => self.add(check, Status::Ok, detail.to_string()),
-            Err(detail) => {
-                self.add(check, if relied_on { Status::Fail } else { Status::Warn }, detail)
-            }
+            Err(detail) if is_relied_on => self.add(check, Status::Fail, detail),
+            Err(detail) => self.add(check, Status::Warn, detail),
         }
         result.is_ok()
     }

@@ -1,4 +1,4 @@
-//! Does a staged upload get to its key, and do the conditions that it relies on hold?
+//! Checks that a staged upload gets to its key, and that the conditions it relies on hold.
 
 use std::collections::BTreeSet;
 
@@ -16,18 +16,20 @@ use crate::store::{Sample, Stamp, StoreError, StoreRequest};
 const SAMPLE_BYTES: usize = 4;
 
 pub async fn check(probe: &Probe<'_>, report: &mut Report) {
-    let mut seen = BTreeSet::new();
+    let mut tried_prefixes = BTreeSet::new();
     for rule in &probe.bucket.rules {
-        if let Some(prefix) = rule.staging.as_deref().filter(|prefix| seen.insert(*prefix)) {
-            let result = whole_way(probe, rule, prefix).await;
+        if let Some(prefix) =
+            rule.staging.as_deref().filter(|prefix| tried_prefixes.insert(*prefix))
+        {
+            let result = stage_and_confirm(probe, rule, prefix).await;
             let versions = result.as_ref().map_or(Versions::NotKept, |versions| *versions);
             let finding =
                 result.map(|_| format!("a file went through {} to its key", quoted(prefix)));
-            report.judge("staging", true, finding);
+            report.require("staging", finding);
             lifecycle::check(probe, prefix, versions, report).await;
         }
     }
-    if seen.is_empty() {
+    if tried_prefixes.is_empty() {
         return;
     }
     copy_conditions::check(probe, report).await;
@@ -39,12 +41,19 @@ pub async fn check(probe: &Probe<'_>, report: &mut Report) {
 }
 
 /// Stages a file as a client would, and confirms it as the service would.
-async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<Versions, String> {
+async fn stage_and_confirm(
+    probe: &Probe<'_>,
+    rule: &Rule,
+    prefix: &str,
+) -> Result<Versions, String> {
     let stamp = Stamp::now();
     let staged_key = format!("{prefix}presignd-doctor-{}", stamp.id);
     let final_key = probe.key(&stamp.id);
     let advice = |error| {
-        format!("{error}; let the keys put, get, tag and delete objects under {}", quoted(prefix))
+        format!(
+            "{error}; let the credentials put, get, tag and delete objects under {}",
+            quoted(prefix)
+        )
     };
     let features = Features::of(probe.store);
     let class = features.temporary_storage_class;
@@ -72,14 +81,14 @@ async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<Versi
         is_from_earlier_release: false,
         sample_bytes: SAMPLE_BYTES as u64,
     };
-    probe.wrote(&final_key);
+    probe.record_write(&final_key);
     let check = |sample: &Sample| {
         let is_whole = sample.object.size == CONTENT.len() as u64;
         (is_whole && sample.head == CONTENT[..SAMPLE_BYTES]).then_some(()).ok_or(())
     };
     let outcome = confirmation.run(check).await.map_err(advice)?;
-    let arrived = probe.get(&final_key).await.is_ok_and(|reply| {
-        reply.body == CONTENT && reply.header("content-type") == Some("text/plain")
+    let arrived = probe.get(&final_key).await.is_ok_and(|response| {
+        response.body == CONTENT && response.header("content-type") == Some("text/plain")
     });
     if !matches!(outcome, ConfirmationOutcome::Published(_)) || !arrived {
         return Err("a copy did not keep the file's bytes, type and metadata; this store cannot stage uploads".into());
@@ -90,11 +99,12 @@ async fn whole_way(probe: &Probe<'_>, rule: &Rule, prefix: &str) -> Result<Versi
     }
 }
 
-/// Whether the credentials may delete a version. They have done so already if they may.
+/// Finds out whether the credentials may delete versions. If they may, the confirmation has already
+/// deleted this one, so a 404 counts as success.
 async fn try_deleting(probe: &Probe<'_>, key: &str, version: &str) -> Result<Versions, StoreError> {
     let query = [("versionId", version)];
-    let call = StoreRequest { query: &query, ..StoreRequest::new(reqwest::Method::DELETE, key) };
-    match probe.store.call(&probe.location.name, &call).await {
+    let request = StoreRequest { query: &query, ..StoreRequest::new(reqwest::Method::DELETE, key) };
+    match probe.store.call(&probe.location.name, &request).await {
         Err(error) if matches!(error.status(), Some(400 | 403 | 405 | 501)) => Ok(Versions::Left),
         Err(error) if error.status() != Some(404) => Err(error),
         _ => Ok(Versions::Deleted),
