@@ -79,7 +79,7 @@ paths:
     get:
       operationId: visitLink
       parameters:
-      - description: A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes.
+      - description: A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes. For one file, `/` and a name may follow, which is ignored.
         in: path
         name: link
         required: true
@@ -89,8 +89,9 @@ paths:
       responses:
         '200':
           content:
+            application/dash+xml: {}
             application/vnd.apple.mpegurl: {}
-          description: An HLS playlist under a folder's link.
+          description: An HLS or DASH playlist under a folder's link.
         '302':
           description: To a short-lived URL for this method.
           headers:
@@ -112,7 +113,7 @@ paths:
     head:
       operationId: visitLinkHead
       parameters:
-      - description: A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes.
+      - description: A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes. For one file, `/` and a name may follow, which is ignored.
         in: path
         name: link
         required: true
@@ -122,8 +123,9 @@ paths:
       responses:
         '200':
           content:
+            application/dash+xml: {}
             application/vnd.apple.mpegurl: {}
-          description: An HLS playlist under a folder's link.
+          description: An HLS or DASH playlist under a folder's link.
         '302':
           description: To a short-lived URL for this method.
           headers:
@@ -703,6 +705,11 @@ components:
           type: string
         key:
           type: string
+        public_url:
+          description: 'Uploads under a public rule only: the file''s permanent address, which needs no signature.'
+          type:
+          - string
+          - 'null'
         receipt:
           description: 'Staged uploads only, if the service has a `receipt_secret`: a JWT for the app''s backend.'
           type:
@@ -755,6 +762,11 @@ components:
         method:
           description: The HTTP method to send.
           type: string
+        public_url:
+          description: 'Uploads under a public rule only: the file''s permanent address, which needs no signature.'
+          type:
+          - string
+          - 'null'
         upload:
           description: 'Staged uploads only: once the file is sent, post this handle to `/confirm`.'
           type:
@@ -1100,6 +1112,11 @@ components:
           description: The size of every part but the last.
           minimum: 0
           type: integer
+        public_url:
+          description: 'Uploads under a public rule only: the file''s permanent address, which needs no signature.'
+          type:
+          - string
+          - 'null'
         upload:
           description: The handle for every later step. It is good only with this caller's token.
           type: string

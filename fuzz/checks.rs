@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::auth::{CallerClaims, ClaimName, Claims, Grants};
 use crate::base::clock::system_time;
+use crate::cdn::{Cdn, CdnSigner, PrivateKey, SecureLink};
 use crate::config::{Config, Secrets, Sources};
 use crate::diagnose::inspect::{causes, escaping, signed_request, url};
 use crate::names::{
@@ -163,6 +164,26 @@ pub fn claims(json: &[u8]) {
     }
 }
 
+/// Any text, as a CDN's private key and as a key to serve through it.
+pub fn cdns(text: &str) {
+    let _ = PrivateKey::from_pem(text);
+    let (Ok(endpoint), Ok(signer)) = (Endpoint::new("cdn.test"), SecureLink::new("a-secret"))
+    else {
+        return;
+    };
+    let cdn = Cdn { name: String::new(), endpoint, signer: Some(CdnSigner::SecureLink(signer)) };
+    if ObjectKey::new(text).is_ok() && Cdn::keeps_key(text) {
+        let url = cdn.url(text, 1).unwrap_or_default();
+        let parsed = ::url::Url::parse(&url).ok();
+        assert_eq!(
+            parsed.as_ref().map(::url::Url::as_str),
+            Some(&*url),
+            "a browser would change the URL"
+        );
+        assert_eq!(parsed.map(|url| url.query_pairs().count()), Some(2));
+    }
+}
+
 /// A config file, and a request's body.
 pub fn configs(text: &str) {
     if let Ok(request) =
@@ -245,6 +266,7 @@ pub fn links(text: &str) {
     assert!(Link::decrypt(text, &keyring).is_none());
     let link = Link {
         alias: folder.into(),
+        store: None,
         real_bucket: folder.into(),
         rule: folder.into(),
         key: format!("{folder}/"),

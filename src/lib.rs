@@ -32,6 +32,8 @@ mod auth;
 
 mod store;
 
+mod cdn;
+
 pub mod sigv4;
 
 mod names;

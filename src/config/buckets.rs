@@ -25,6 +25,7 @@ pub fn read(
         let Some(bucket) = read_one(alias, &table, &stores, context) else { continue };
         earlier.check_name_template(alias, &table, &bucket);
         earlier.check_bucket_addressing(alias, &table, &bucket);
+        check_cdns(&table, &bucket, &buckets);
         if let Some(name) = bucket.fixed_name() {
             check_name(&table, name, &bucket.store);
         }
@@ -104,6 +105,28 @@ impl<'a> EarlierBuckets<'a> {
             );
             table.error_at("name", message);
         }
+    }
+}
+
+/// A CDN's URL names no bucket. If two real buckets shared a CDN, a URL that one's rules allowed would
+/// read the same key in the other.
+fn check_cdns(table: &Table<'_>, bucket: &BucketConfig, earlier: &[BucketConfig]) {
+    for rule in &bucket.rules {
+        let Some(cdn) = &rule.cdn else { continue };
+        let uses_it =
+            |other: &&BucketConfig| other.cdns().any(|theirs| theirs.endpoint == cdn.endpoint);
+        let mut earlier_users = earlier.iter().filter(uses_it);
+        let conflict = if bucket.fixed_name().is_none() {
+            "this bucket's name holds a claim".to_owned()
+        } else if let Some(other) = earlier_users.find(|other| !other.has_same_real_bucket(bucket))
+        {
+            format!("buckets.{} uses its address already", other.alias)
+        } else {
+            continue;
+        };
+        let setting = format!("{}.rules[{}].cdn", table.node.path, rule.name);
+        let message = format!("a CDN serves one real bucket, but {conflict}");
+        table.node.reader.error(Some(rule.line), setting, message);
     }
 }
 

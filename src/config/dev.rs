@@ -12,6 +12,7 @@ use crate::auth::token::Token;
 use crate::auth::{Claims, Conditions, IssuerKeys, KeySource, RemoteJwks, SigningKeys};
 use crate::base::refresh::Renew;
 use crate::names::OriginPattern;
+use crate::policy::BucketConfig;
 use crate::service::common::audit::Sink;
 use crate::sigv4::{Credentials, Endpoint};
 use crate::store::credentials::StoreCredentials;
@@ -68,6 +69,14 @@ impl Overrides for DevOverrides {
             abilities: Abilities { copy_conditions: Support::No, ..configured.abilities },
             ..configured
         }
+    }
+
+    /// No CDN can reach the embedded store, so its files are served directly.
+    fn buckets(&self, mut buckets: Vec<BucketConfig>) -> Vec<BucketConfig> {
+        for rule in buckets.iter_mut().flat_map(|bucket| &mut bucket.rules) {
+            rule.cdn = None;
+        }
+        buckets
     }
 
     fn issuer_keys(&self, configured: IssuerKeys) -> Box<dyn KeySource> {

@@ -3,6 +3,7 @@
 //! Each table of the file has a module that reads it. `reader` and `values` are their tools.
 
 mod buckets;
+mod cdns;
 mod credentials;
 #[cfg(feature = "dev")]
 pub mod dev;
@@ -136,6 +137,7 @@ impl Config {
 
         let context = rule_checks::RuleContext {
             issuers: issuers.iter().map(|issuer| (&*issuer.name, issuer)).collect(),
+            cdns: cdns::read(root),
             has_upload_secrets: secrets.has_upload_secrets,
             has_link_settings: secrets.has_link_settings,
         };
@@ -143,6 +145,7 @@ impl Config {
         let default_bucket = server_table.as_ref().and_then(|table| table.get("default_bucket"));
         let default_bucket = buckets::default(default_bucket, root);
         report_lints(reader, &buckets);
+        let buckets = reader.overrides.buckets(buckets);
         let policy = Policy::new(buckets, default_bucket.as_deref());
 
         let auth = Authenticator::new(issuers, policy.claims(), server.token_cache);

@@ -4,6 +4,7 @@ use zeroize::Zeroizing;
 
 use super::server_settings::Server;
 use crate::auth::{Conditions, IssuerKeys, KeySource};
+use crate::policy::BucketConfig;
 use crate::store::Store;
 
 /// What a command changes in a config as it loads it. Every default leaves the config as it is.
@@ -17,6 +18,11 @@ pub trait Overrides {
     }
 
     fn store(&self, configured: Store) -> Store {
+        configured
+    }
+
+    /// The buckets with their rules, after all of them have been checked.
+    fn buckets(&self, configured: Vec<BucketConfig>) -> Vec<BucketConfig> {
         configured
     }
 

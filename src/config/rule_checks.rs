@@ -1,11 +1,13 @@
 //! Checks that a rule's settings fit each other, the rest of the config, and the rule's store.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::reader::Table;
 use super::risks;
 use crate::auth::Issuer;
 use crate::base::units::show_duration;
+use crate::cdn::Cdn;
 use crate::policy::{Method, Rule, Template};
 use crate::store::{Store, Support};
 
@@ -13,6 +15,8 @@ use crate::store::{Store, Support};
 pub struct RuleContext<'a> {
     /// Every issuer, by its name.
     pub issuers: BTreeMap<&'a str, &'a Issuer>,
+    /// Every CDN, by its name.
+    pub cdns: BTreeMap<&'a str, Arc<Cdn>>,
     pub has_upload_secrets: bool,
     /// Whether `[server]` has `public_url` and `link_secrets`.
     pub has_link_settings: bool,
@@ -29,6 +33,12 @@ pub fn check_settings(table: &Table<'_>, rule: &Rule, context: &RuleContext<'_>)
     }
     if let Some(staging) = &rule.staging {
         check_staging(table, rule, staging, context);
+    }
+    if let Some(cdn) = &rule.cdn {
+        check_cdn(table, rule, cdn);
+    }
+    if rule.public && rule.allows_uploads() && !table.has("content_types") {
+        table.error_at("public", "needs `content_types`, or any caller could publish a web page");
     }
     if !rule.allows_uploads() {
         for (_, node) in table.get_all(&["staging", "upload_bytes_per_day"]) {
@@ -102,6 +112,24 @@ fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &RuleCo
             "staging",
             "must not hold one of the rule's prefixes: nothing is granted under it",
         );
+    }
+}
+
+fn check_cdn(table: &Table<'_>, rule: &Rule, cdn: &Cdn) {
+    let Some(node) = table.get("cdn") else { return };
+    let is_signing = cdn.signer.is_some();
+    if rule.public && is_signing {
+        node.error("signs its URLs, so they expire; a public rule needs a CDN without `signing`");
+    } else if !rule.public && !is_signing {
+        node.error(
+            "has no `signing`, so it serves anyone; only a rule with `public = true` may use it",
+        );
+    } else if is_signing && !rule.allows(Method::Get) && !rule.allows(Method::Head) {
+        node.warn("has no effect: the rule allows no download");
+    } else if is_signing && !rule.inline {
+        node.warn("has no effect: under `inline = false`, downloads are signed for the store");
+    } else if cdn.signs_with_ecdsa() && rule.cache_window.is_some() {
+        node.warn("has an ECDSA key, which never gives a URL twice and so defeats `cache_window`");
     }
 }
 

@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use super::reader::{Node, Table};
 use super::rule_checks::{RuleContext, check_against_store, check_settings};
 use crate::auth::ClaimName;
 use crate::base::text::listed;
+use crate::cdn::Cdn;
 use crate::names::{KeyPrefix, TypePattern, is_printable_ascii, is_segment, is_token};
 use crate::policy::{Method, Rule, Template};
 use crate::store::Store;
@@ -78,6 +80,8 @@ pub fn read(
         link_ttl: table.read("link_ttl", Node::duration),
         staging: table.read("staging", staging_prefix),
         upload_bytes_per_day: table.read("upload_bytes_per_day", positive_size),
+        public: flag("public", false),
+        cdn: table.read("cdn", |node| cdn(node, context)),
     };
     check_settings(table, &rule, context);
     if let Some(store) = store {
@@ -127,6 +131,14 @@ fn issuers(table: &Table<'_>, context: &RuleContext<'_>) -> Vec<String> {
             table.missing("issuers", message).unwrap_or_default()
         }
         None => context.issuers.keys().map(ToString::to_string).collect(),
+    }
+}
+
+fn cdn(node: &Node<'_>, context: &RuleContext<'_>) -> Option<Arc<Cdn>> {
+    match context.cdns.get(node.string()?.as_str()) {
+        Some(cdn) => Some(Arc::clone(cdn)),
+        None if context.cdns.is_empty() => node.fail("names a CDN, but there is no [cdns.NAME]"),
+        None => node.fail(format!("must be one of {}", listed(context.cdns.keys()))),
     }
 }
 

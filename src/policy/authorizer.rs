@@ -132,8 +132,10 @@ fn permit<'r>(
         location,
         rule: evaluation.rule,
         request: evaluation.request,
+        cdn: evaluation.cdn(&key),
         key,
         sizes: evaluation.sizes(),
+        default_ttl: evaluation.rule.default_ttl,
         hard_ttl_limit: u64::MAX,
     })
 }

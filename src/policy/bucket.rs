@@ -10,6 +10,7 @@ use super::rule::Rule;
 use super::staging::StagingAreas;
 use super::template::Template;
 use crate::auth::{CallerClaims, ClaimName};
+use crate::cdn::Cdn;
 use crate::names::BucketName;
 use crate::sigv4;
 use crate::store::{Store, StoreAddressing};
@@ -140,9 +141,26 @@ impl BucketConfig {
         by_name.chain(by_endpoint)
     }
 
-    /// Whether both stand for the same real bucket.
-    pub fn is_twin_of(&self, other: &Self) -> bool {
+    pub fn has_same_real_bucket(&self, other: &Self) -> bool {
         self.identities().any(|own| other.identities().any(|theirs| own == theirs))
+    }
+
+    /// The CDN of each rule that has one.
+    pub fn cdns(&self) -> impl Iterator<Item = &Cdn> {
+        self.rules.iter().filter_map(|rule| rule.cdn.as_deref())
+    }
+
+    /// Whether a public rule could have uploaded `key` to the real bucket called `real_name`.
+    pub fn is_public(&self, real_name: &str, key: &str) -> bool {
+        let is_this_bucket = match &self.naming {
+            Naming::Fixed(location) => location.name.as_str() == real_name,
+            Naming::ByClaim(template) => template.recognize(real_name).is_some(),
+        };
+        let public_rules = self.rules.iter().filter(|rule| rule.public);
+        let mut prefixes = public_rules.flat_map(|rule| &rule.prefixes);
+        is_this_bucket
+            && !self.staging.contains(key)
+            && prefixes.any(|prefix| prefix.covers_for_anyone(key))
     }
 
     /// The claims that the bucket's name, and its rules' templates and conditions, refer to.

@@ -42,6 +42,9 @@ impl Evaluation<'_> {
             link_ttl: _,
             staging: _,
             upload_bytes_per_day: _,
+            public: _,
+            // Its signatures are not the policy's work, and a batch has a limit of its own on them.
+            cdn: _,
         } = self.rule;
         if !methods.contains(&self.request.method) {
             return 1;

@@ -6,12 +6,14 @@ use std::ops::RangeInclusive;
 
 use super::bucket::BucketConfig;
 use super::candidates::Candidates;
+use super::downloads;
 use super::key_generation::KeyGenerator;
 use super::request::{AccessRequest, Target};
 use super::rule::Rule;
 use super::template::{NewName, Template};
 use crate::auth::{Caller, SelectedGrants};
 use crate::base::problem::{Code, Problem};
+use crate::cdn::Cdn;
 use crate::names::{FORM_VARIABLE, Metadata, Method, ObjectKey};
 
 /// The checks that a rule makes, in their order. The later a rule fails, the closer it came to allowing
@@ -111,6 +113,8 @@ impl<'a> Evaluation<'a> {
             // These refuse no request. They shape what is signed, or serve messages and lints.
             default_ttl: _,
             overwrite: _,
+            public: _,
+            cdn: _,
             name: _,
             is_named: _,
             line: _,
@@ -307,6 +311,13 @@ impl<'a> Evaluation<'a> {
                 self.granted_new_keys().only().map(|key| key.to_owned().into())
             }
         }
+    }
+
+    /// The CDN that serves this request for `key`, if any does.
+    pub fn cdn(&self, key: &str) -> Option<&'a Cdn> {
+        let may_get =
+            || self.rule.allows(Method::Get) && self.granted_size_for(Method::Get).is_some();
+        downloads::cdn_for(self.rule, self.request, key, may_get)
     }
 
     /// Refuses a key that cannot be signed safely for this method.

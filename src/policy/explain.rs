@@ -13,6 +13,7 @@ use super::template::Template;
 use crate::auth::{Caller, ClaimName, Conditions};
 use crate::base::text::{listed, quoted};
 use crate::base::units::show_duration;
+use crate::names::Method;
 use crate::sigv4;
 
 #[derive(Default, Serialize)]
@@ -75,6 +76,8 @@ impl RuleReport {
             content_types,
             staging,
             upload_bytes_per_day,
+            public,
+            cdn,
             // The evaluation combines these with the limits of the store and of the grants.
             content_length: _,
             max_ttl: _,
@@ -131,13 +134,26 @@ impl RuleReport {
             });
         }
 
-        // These are enforced later, so no request alone can fail them.
+        // No request can fail these. They say what happens once it is allowed.
         let mut note = |check, detail| checks.push(CheckReport { check, passed: true, detail });
         if is_upload && let Some(prefix) = staging {
             note("staging", format!("waits under {} until it is confirmed", quoted(prefix)));
         }
         if is_upload && let Some(bytes) = upload_bytes_per_day {
             note("upload_bytes_per_day", format!("charged to the caller's {bytes} bytes"));
+        }
+        if is_upload && *public {
+            note("public", "anyone may read the file, at the answer's public_url".to_owned());
+        }
+        let is_download = matches!(evaluation.request.method, Method::Get | Method::Head);
+        if is_download && let Some(cdn) = cdn {
+            let detail = match evaluation.cdn(&evaluation.key().unwrap_or_default()) {
+                Some(_) => format!("served by {} at {}", cdn.name, cdn.endpoint),
+                None => {
+                    format!("signed for the store, because {} cannot carry this request", cdn.name)
+                }
+            };
+            note("cdn", detail);
         }
         Self { name: name.clone(), line: *line, passed: evaluation.passes_all(), checks }
     }

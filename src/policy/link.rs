@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 
 use super::bucket::{BucketConfig, Naming, RealNames};
+use super::downloads;
 use super::permit::Permit;
 use super::request::{AccessRequest, Target};
 use super::rule::Rule;
@@ -49,6 +50,7 @@ pub fn authorize_visit<'a>(
         max_ttl: _,
         default_ttl: _,
         cache_window: _,
+        cdn: _,
         // These are only about uploads. The bucket knows the staging prefixes of all its rules.
         content_length: _,
         content_types: _,
@@ -57,6 +59,7 @@ pub fn authorize_visit<'a>(
         headers: _,
         staging: _,
         upload_bytes_per_day: _,
+        public: _,
     } = rule;
 
     let seconds_left = (*link_ttl)?.checked_sub(origin.age).filter(|left| *left > 0)?;
@@ -73,7 +76,9 @@ pub fn authorize_visit<'a>(
         request,
         key: key.into(),
         sizes: 0..=0,
+        default_ttl: rule.default_ttl,
         hard_ttl_limit: seconds_left.min(request.terms.max_ttl),
+        cdn: downloads::cdn_for(rule, request, key, || true),
     })
 }
 

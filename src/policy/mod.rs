@@ -8,6 +8,7 @@ mod bucket;
 mod candidates;
 mod content;
 mod cost;
+mod downloads;
 mod evaluation;
 mod explain;
 mod first_rule;
@@ -71,6 +72,11 @@ impl Policy {
 
     pub fn buckets(&self) -> &[BucketConfig] {
         &self.buckets
+    }
+
+    /// Every bucket of the config that stands for the same real bucket, including `bucket` itself.
+    pub fn aliases_of(&self, bucket: &BucketConfig) -> impl Iterator<Item = &BucketConfig> {
+        self.buckets().iter().filter(|other| other.has_same_real_bucket(bucket))
     }
 
     pub fn bucket(&self, alias: &str) -> Option<&BucketConfig> {

@@ -7,6 +7,7 @@ use super::bucket::BucketConfig;
 use super::request::{AccessRequest, Terms};
 use super::rule::Rule;
 use crate::base::problem::Problem;
+use crate::cdn::Cdn;
 use crate::names::{BucketName, ContentType};
 use crate::sigv4;
 
@@ -18,7 +19,9 @@ pub struct Permit<'a> {
     pub(super) request: &'a AccessRequest<'a>,
     pub(super) key: Cow<'a, str>,
     pub(super) sizes: RangeInclusive<u64>,
+    pub(super) default_ttl: u64,
     pub(super) hard_ttl_limit: u64,
+    pub(super) cdn: Option<&'a Cdn>,
 }
 
 impl<'a> Permit<'a> {
@@ -49,6 +52,22 @@ impl<'a> Permit<'a> {
         self.rule.staging.is_some() && self.request.method.is_upload()
     }
 
+    /// The CDN that serves this download. Without one, the URL is signed for the store.
+    pub fn cdn(&self) -> Option<&'a Cdn> {
+        self.cdn
+    }
+
+    /// The permanent address of the file, if this is an upload under a public rule.
+    pub fn public_url(&self) -> Option<String> {
+        if !self.rule.public || !self.request.method.is_upload() {
+            return None;
+        }
+        Some(match &self.rule.cdn {
+            Some(cdn) if Cdn::keeps_key(&self.key) => cdn.unsigned_url(&self.key),
+            _ => self.location.url(&self.key),
+        })
+    }
+
     pub fn content_type(&self) -> Option<ContentType<'a>> {
         self.rule.content_type(self.request)
     }
@@ -71,7 +90,7 @@ impl<'a> Permit<'a> {
 
     /// The lifetime that was asked for, or else the default. It does not include a `cache_window`.
     pub fn ttl(&self) -> u64 {
-        let default = self.rule.default_ttl.min(self.terms().max_ttl).min(self.hard_ttl_limit);
+        let default = self.default_ttl.min(self.terms().max_ttl).min(self.hard_ttl_limit);
         self.request.expires_in.unwrap_or(default)
     }
 }

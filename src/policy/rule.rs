@@ -1,10 +1,12 @@
 //! One rule of a bucket.
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use super::request::{AccessRequest, Terms};
 use super::template::Template;
 use crate::auth::{Caller, ClaimName, Conditions};
+use crate::cdn::Cdn;
 use crate::names::{ContentType, Metadata, Method, TypePattern};
 
 /// One of a bucket's rules. `docs/policy.md` describes each setting. Durations are in seconds.
@@ -41,6 +43,9 @@ pub struct Rule {
     pub link_ttl: Option<u64>,
     pub staging: Option<String>,
     pub upload_bytes_per_day: Option<u64>,
+    /// Whether anyone may read what this rule uploads. The operator makes that so, and not the service.
+    pub public: bool,
+    pub cdn: Option<Arc<Cdn>>,
 }
 
 impl Rule {

@@ -128,6 +128,15 @@ impl Template {
         self.strip(claims, NewName::PLACEHOLDERS, key).is_some()
     }
 
+    /// Whether `key` starts with this prefix for some caller, whatever their claims are.
+    pub fn covers_for_anyone(&self, key: &str) -> bool {
+        let rest = self.pieces.iter().try_fold(key, |rest, piece| match piece {
+            Piece::Text(text) => rest.strip_prefix(text.as_str()),
+            _ => rest.find('/').filter(|end| *end > 0).map(|end| &rest[end..]),
+        });
+        rest.is_some()
+    }
+
     /// Whether this key template makes `key`, for some value of each claim.
     pub fn makes(&self, claims: &CallerClaims, name: NewName<'_>, key: &str) -> bool {
         self.strip(claims, name, key) == Some("")

@@ -9,6 +9,7 @@
 
 mod allowances;
 mod backend;
+mod cdns;
 mod commands;
 mod config;
 #[cfg(feature = "dev")]

@@ -12,6 +12,8 @@ pub struct StubStore {
     pub url: String,
     pub part_size: AtomicU64,
     pub hangs: AtomicBool,
+    /// Makes every key a missing one.
+    pub is_empty: AtomicBool,
     pub calls: AtomicU64,
 }
 
@@ -48,6 +50,7 @@ impl StubStore {
         }
         let starts = request.uri().query().unwrap().contains("uploads=");
         let (status, root, inside) = match request.method().as_str() {
+            _ if self.is_empty.load(SeqCst) => (404, "Error", "<Code>NoSuchKey</Code>".into()),
             "POST" if starts => {
                 (200, "InitiateMultipartUploadResult", "<UploadId>1</UploadId>".into())
             }

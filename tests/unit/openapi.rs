@@ -71,9 +71,9 @@ fn open(id: &str, summary: &str, content_type: &str) -> Value {
 }
 
 fn visit(id: &str) -> Value {
-    let description = "A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes.";
+    let description = "A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes. For one file, `/` and a name may follow, which is ignored.";
     let mut responses = json!({
-        "200": { "description": "An HLS playlist under a folder's link.", "content": { "application/vnd.apple.mpegurl": {} } },
+        "200": { "description": "An HLS or DASH playlist under a folder's link.", "content": { "application/vnd.apple.mpegurl": {}, "application/dash+xml": {} } },
         "302": { "description": "To a short-lived URL for this method.", "headers": { "Location": { "schema": { "type": "string" } } } },
     });
     for status in [400, 403, 404, 502, 503] {

@@ -81,6 +81,8 @@ impl<'a> RuleSets<'a> {
             overwrite: _,
             shared_subjects: _,
             staging: _,
+            public: _,
+            cdn: _,
         } = self.rule;
         let narrow = other.rule;
         let allows_all_requests = self.is_for_all_callers_of(other)

@@ -19,7 +19,8 @@ pub type PairList<'a> = Vec<(&'a str, &'a str)>;
 
 /// When a URL is valid, and the credentials that sign it.
 pub struct Validity {
-    credentials: Arc<ActiveCredentials>,
+    /// A CDN's URL needs none.
+    credentials: Option<Arc<ActiveCredentials>>,
     now: u64,
     /// The time that the URL is signed as of, in Unix seconds.
     start: u64,
@@ -32,11 +33,15 @@ impl Validity {
     /// same URL all through the window. It lasts one window longer to make up for that. No URL outlasts
     /// its credentials, or the link that led to it.
     pub fn of(permit: &Permit<'_>, now: u64) -> Result<Self, Problem> {
-        let credentials = permit.bucket().store.credentials.active(now)?;
+        let credentials = match permit.cdn() {
+            Some(_) => None,
+            None => Some(permit.bucket().store.credentials.active(now)?),
+        };
         let window = permit.rule().cache_window_for(permit.request().method);
         let start = window.map_or(now, |window| now - now % window);
         let wanted = permit.ttl() + window.unwrap_or(0);
-        let latest_end = credentials.expires.min(now.saturating_add(permit.hard_ttl_limit()));
+        let credentials_end = credentials.as_ref().map_or(u64::MAX, |active| active.expires);
+        let latest_end = credentials_end.min(now.saturating_add(permit.hard_ttl_limit()));
         Ok(Self { lifetime: wanted.min(latest_end - start), credentials, now, start })
     }
 
@@ -46,6 +51,13 @@ impl Validity {
             self.lifetime -= 1;
         }
         self
+    }
+
+    fn signer(&self) -> Result<&sigv4::Signer, Problem> {
+        let credentials = self.credentials.as_ref();
+        Ok(&credentials
+            .ok_or_else(|| Problem::internal("a CDN's request was signed for the store"))?
+            .signer)
     }
 
     pub fn end(&self) -> Timestamp {
@@ -60,6 +72,10 @@ pub fn request<'a>(
 ) -> Result<PresignedRequest<'a>, Problem> {
     if permit.is_staged() {
         return Err(Problem::internal("a staged upload was about to be signed for its final key"));
+    }
+    if let Some(cdn) = permit.cdn() {
+        let url = cdn.url(permit.key(), validity.end().0).map_err(Problem::internal)?;
+        return Ok(answer(permit, url, Vec::new(), validity));
     }
     let store = &permit.bucket().store;
     match permit.request().method {
@@ -101,6 +117,7 @@ fn answer<'a>(
         bucket: &permit.bucket().alias,
         key: Some(permit.key()).filter(|key| !key.is_empty()),
         upload: None,
+        public_url: permit.public_url(),
         expires_in: expires_at.0 - validity.now,
         expires_at,
     }
@@ -190,7 +207,7 @@ fn presign(
     let lifetime = Duration::from_secs(validity.lifetime);
     let request = sigv4::Request::new(permit.request().method.http(), key, start, lifetime);
     let request = request.query(query).headers(headers);
-    validity.credentials.signer.presign(permit.location(), &request).map_err(Problem::internal)
+    validity.signer()?.presign(permit.location(), &request).map_err(Problem::internal)
 }
 
 /// A form upload to `key`, whose fields stand for `headers`.
@@ -205,11 +222,8 @@ pub(in crate::service) fn form<'a>(
     let start = clock::system_time(validity.start);
     let form = sigv4::Form::new(key, start, Duration::from_secs(validity.lifetime));
     let form = form.fields(&fields).content_length_range(permit.sizes());
-    let signed = validity
-        .credentials
-        .signer
-        .sign_form(permit.location(), &form)
-        .map_err(Problem::internal)?;
+    let signed =
+        validity.signer()?.sign_form(permit.location(), &form).map_err(Problem::internal)?;
     let fields = Some(Pairs(signed.fields));
     Ok(PresignedRequest { fields, ..answer(permit, signed.url, Vec::new(), validity) })
 }

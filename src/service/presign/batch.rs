@@ -4,6 +4,7 @@ use serde_json::value::RawValue;
 
 use super::single::{note_request, sign_and_answer};
 use crate::base::problem::{Code, Problem};
+use crate::cdn::Cdn;
 use crate::policy::{AccessRequest, Permit};
 use crate::service::MAX_REQUEST_BYTES;
 use crate::service::common::Context;
@@ -12,6 +13,8 @@ use crate::service::wire::{self, BatchRequest, PresignRequest, Refusal};
 
 /// The most fields and metadata names in one batch.
 const MAX_FIELDS: usize = 50_000;
+/// The most URLs in one batch that are signed with an RSA key, which takes about a millisecond each.
+const MAX_RSA_URLS: usize = 100;
 /// How many requests are read and authorized before their uploads are charged in one round trip.
 const GROUP_SIZE: usize = 250;
 /// The memory for one request while it waits for its charge, beside the copies of its text.
@@ -29,14 +32,20 @@ pub async fn batch(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem
     }
     context.audit.begin_batch();
     context.answer.push_text("{\"results\":[")?;
+    let mut rsa_urls = 0;
     for (index, group) in requests.items.chunks(GROUP_SIZE).enumerate() {
         context.answer.begin_item(index)?;
-        sign_group(context, group).await?;
+        sign_group(context, group, &mut rsa_urls).await?;
     }
     context.answer.push_text("]}")
 }
 
-async fn sign_group(context: &mut Context<'_>, group: &[&RawValue]) -> Result<(), Problem> {
+/// `rsa_urls` counts the URLs that need an RSA signature, across the groups.
+async fn sign_group(
+    context: &mut Context<'_>,
+    group: &[&RawValue],
+    rsa_urls: &mut usize,
+) -> Result<(), Problem> {
     let asked: Vec<_> = group.iter().map(|text| parse(text.get())).collect();
     let requests: Vec<_> = asked.iter().map(validate).collect();
     let mut decided = Vec::with_capacity(group.len());
@@ -45,6 +54,13 @@ async fn sign_group(context: &mut Context<'_>, group: &[&RawValue]) -> Result<()
     }
 
     let permits: Vec<_> = decided.iter().filter_map(|one| one.permit.as_ref().ok()).collect();
+    *rsa_urls +=
+        permits.iter().filter(|permit| permit.cdn().is_some_and(Cdn::signs_with_rsa)).count();
+    if *rsa_urls > MAX_RSA_URLS {
+        let detail =
+            format!("one batch may hold at most {MAX_RSA_URLS} URLs for a CDN with an RSA key");
+        return Err(Code::BatchTooLarge.because(detail));
+    }
     let may_wait = permits.iter().any(|permit| permit.rule().upload_bytes_per_day.is_some());
     let memory_of = |text: &&RawValue| WAITING_BYTES + 2 * text.get().len();
     let held = if may_wait { group.iter().map(memory_of).sum() } else { 0 };

@@ -41,6 +41,7 @@ pub fn sign_and_answer(
         context.answer.push_json(&presigned)?;
     } else {
         context.answer.push_json(&sign::request(&permit, &validity)?)?;
+        context.audit.note_cdn(permit.cdn());
     }
     context.answer.hold(charge);
     context.audit.note_expiry(validity.end());

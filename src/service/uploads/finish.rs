@@ -32,6 +32,7 @@ pub async fn finish(
         key: &upload.key,
         size: file.size,
         etag: file.etag.clone(),
+        public_url: authorized.permit().public_url(),
         content_type: None,
         detected_type: None,
         receipt: None,

@@ -35,6 +35,7 @@ pub async fn start(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem
         upload: &handle,
         bucket: &upload.alias,
         key: &upload.key,
+        public_url: authorized.permit().public_url(),
         part_size: parts.part_size,
         part_count: parts.count(),
         expires_at: Timestamp(upload.expires),

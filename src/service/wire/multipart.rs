@@ -65,6 +65,9 @@ pub struct StartedUpload<'a> {
     pub upload: &'a str,
     pub bucket: &'a str,
     pub key: &'a str,
+    /// Uploads under a public rule only: the file's permanent address, which needs no signature.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub public_url: Option<String>,
     /// The size of every part but the last.
     pub part_size: u64,
     pub part_count: u32,
@@ -178,6 +181,9 @@ pub struct CompletedUpload<'a> {
     pub size: u64,
     /// As in an `ETag` header, with its quotes.
     pub etag: String,
+    /// Uploads under a public rule only: the file's permanent address, which needs no signature.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub public_url: Option<String>,
     /// Staged uploads only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub content_type: Option<&'a str>,

@@ -31,6 +31,9 @@ pub struct PresignedRequest<'a> {
     /// Staged uploads only: once the file is sent, post this handle to `/confirm`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub upload: Option<String>,
+    /// Uploads under a public rule only: the file's permanent address, which needs no signature.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub public_url: Option<String>,
     /// Seconds from now to `expires_at`.
     pub expires_in: u64,
     #[cfg_attr(test, schemars(with = "String", extend("format" = "date-time")))]

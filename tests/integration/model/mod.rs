@@ -52,9 +52,12 @@ fn found(grant: &Value) -> Value {
     let policy: Value = policy.map_or(json!({}), |policy| serde_json::from_slice(&policy).unwrap());
     let sent = if grant["fields"].is_null() { &grant["headers"] } else { &grant["fields"] };
     let imposed = sent.as_object().unwrap().iter().find(|(_, value)| *value == "imposed");
+    let is_on_cdn = grant["url"].as_str().unwrap().starts_with("https://cdn.test/");
     json!({
         "key": without_uuid(&grant["key"]),
-        "lifetime": parameter(grant, "X-Amz-Expires").unwrap_or(grant["expires_in"].to_string()),
+        "lifetime": (!is_on_cdn).then(|| parameter(grant, "X-Amz-Expires").unwrap_or(grant["expires_in"].to_string())),
+        "cdn": is_on_cdn.then(|| parameter(grant, "md5").is_some()),
+        "public": grant["public_url"].is_string(),
         "imposed": imposed.map(|(name, _)| name.to_lowercase()),
         "staged": grant["upload"].is_string(),
         "only_if_new": grant["headers"]["if-none-match"] == "*",
@@ -63,14 +66,17 @@ fn found(grant: &Value) -> Value {
     })
 }
 
-fn expected(Allowed { rule, key, sizes }: &Allowed<'_>, request: &Value) -> Value {
+fn expected(Allowed { rule, key, sizes }: &Allowed<'_>, claims: &Value, request: &Value) -> Value {
     let method = request["method"].as_str().unwrap();
     let sizes = request["content_length"].as_u64().map_or(sizes.clone(), |exact| exact..=exact);
     let upload = method == "PUT" || method == "POST";
     let forced = (method == "GET" && !rule.inline).then_some("attachment");
+    let is_on_cdn = rule.uses_cdn(claims, request);
     json!({
         "key": key,
-        "lifetime": rule.lifetime(request).to_string(),
+        "lifetime": (!is_on_cdn).then(|| rule.lifetime(request).to_string()),
+        "cdn": is_on_cdn.then_some(!rule.public),
+        "public": upload && rule.public,
         "imposed": rule.header.filter(|_| upload && !rule.staged),
         "staged": upload && rule.staged,
         "only_if_new": method == "PUT" && !rule.overwrite,
@@ -124,16 +130,19 @@ async fn single_requests() {
                     assert_rule_alone_allows(rule, &claims, request, key);
                     seen.count("allow by a grant");
                 }
+                if decision.as_ref().is_ok_and(|allowed| allowed.rule.uses_cdn(&claims, request)) {
+                    seen.count("allow through a CDN");
+                }
                 seen.count(decision.as_ref().err().unwrap_or(&"allow"));
                 assert_eq!(
                     result["error"]["code"].as_str().map_or_else(|| Ok(found(result)), Err),
-                    decision.map(|allowed| expected(&allowed, request)),
+                    decision.map(|allowed| expected(&allowed, &claims, request)),
                     "{claims}\n{request}\n{text}"
                 );
             }
         }
     }
-    seen.assert_each_of(11, 10);
+    seen.assert_each_of(12, 10);
 }
 
 #[tokio::test]

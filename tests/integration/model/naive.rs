@@ -29,6 +29,8 @@ pub struct Rule {
     pub staged: bool,
     pub allowance: bool,
     pub link_ttl: Option<u64>,
+    pub public: bool,
+    pub cdn: bool,
 }
 
 pub struct Allowed<'a> {
@@ -267,6 +269,22 @@ impl Rule {
         } else {
             !script
         }
+    }
+
+    /// Whether the URL for an allowed `request` is the CDN's.
+    pub fn uses_cdn(&self, claims: &Value, request: &Value) -> bool {
+        let may_get =
+            self.methods.contains(&"GET") && !self.granted_keys(claims, request, "GET").is_empty();
+        let is_plain = ["version_id", "disposition", "content_type"]
+            .iter()
+            .all(|field| request[field].is_null());
+        let key = request["key"].as_str().unwrap_or("");
+        self.cdn
+            && (request["method"] == "GET" || request["method"] == "HEAD")
+            && may_get
+            && is_plain
+            && self.inline
+            && !(key.starts_with('/') || key.ends_with('/') || key.contains("//"))
     }
 
     fn window_for(&self, request: &Value) -> u64 {

@@ -41,7 +41,7 @@ pub fn rule(rng: &mut Rng, methods: &[&'static str]) -> Rule {
         "t-r{leads}/",
         "public",
     ];
-    Rule {
+    let rule = Rule {
         link_ttl: pick(rng, &[None, Some(60), Some(7200)]).filter(|_| methods.contains(&"GET")),
         issuers: pick(
             rng,
@@ -71,12 +71,18 @@ pub fn rule(rng: &mut Rng, methods: &[&'static str]) -> Rule {
         staged,
         allowance: rng.u8(..8) == 0,
         window: pick(rng, &[None, None, Some(45)]),
-    }
+        public: false,
+        cdn: false,
+    };
+    // These follow from the other settings, so that the rules of a seed stay as they are.
+    Rule { public: rule.types.is_some() && rule.versions, cdn: rule.max_ttl != 600, ..rule }
 }
 
 pub fn config_of(rules: &[Rule]) -> String {
     let mut text = with_links(&config(&format!("max_object_size = {LARGEST_OBJECT}\n")));
     text += &ISSUER.replace("app", "partner").replace("id.test", "partner.test");
+    text += "[cdns.open]\nurl = 'https://cdn.test'\n";
+    text += "[cdns.signing]\nurl = 'https://cdn.test'\nsigning = 'secure_link'\nsecret = 'a-cdn-secret'\n";
     for (index, rule) in rules.iter().enumerate() {
         let Rule { issuers, methods, prefixes, max_ttl, overwrite, inline, versions, .. } = rule;
         text += &format!(
@@ -95,6 +101,10 @@ pub fn config_of(rules: &[Rule]) -> String {
         text.extend(rule.needs_grant.then_some("grants_claim = 'files'\n"));
         text.extend(rule.staged.then(|| format!("staging = '{STAGING}'\n")));
         text.extend(rule.allowance.then_some("upload_bytes_per_day = '1GiB'\n"));
+        text.extend(rule.public.then_some("public = true\n"));
+        text.extend(
+            rule.cdn.then(|| format!("cdn = '{}'\n", if rule.public { "open" } else { "signing" })),
+        );
         text.extend(rule.window.map(|window| format!("cache_window = {window}\n")));
     }
     text

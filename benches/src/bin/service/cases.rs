@@ -37,9 +37,11 @@ const REAL: Case = Case {
     rules: 1,
     batch: 0,
 };
+const SECURE_LINK: &str = "cdn = 'media'\n[cdns.media]\nurl = 'https://cdn.example.net'\n\
+                           signing = 'secure_link'\nsecret = '0123456789abcdef0123456789abcdef'";
 const PLAIN: Case = Case { name: "plain", callers: FEW, ..REAL };
 
-pub const CASES: [Case; 15] = [
+pub const CASES: [Case; 16] = [
     Case { name: "floor", peer: Some("floor"), ..REAL },
     REAL,
     Case { name: "rusty-s3", peer: Some("rusty-s3"), ..REAL },
@@ -49,6 +51,7 @@ pub const CASES: [Case; 15] = [
     PLAIN,
     Case { name: "link", kind: "visit", rule: "name = 'own'\nlink_ttl = '30d'", ..PLAIN },
     Case { name: "grant", callers: GRANTED, rule: "grants_claim = 'files'", ..PLAIN },
+    Case { name: "secure-link", rule: SECURE_LINK, ..PLAIN },
     Case { name: "temporary-keys", temporary_keys: true, ..PLAIN },
     Case { name: "1000-buckets", buckets: 1000, rules: 10, ..PLAIN },
     Case { name: "batch-100", batch: 100, ..PLAIN },

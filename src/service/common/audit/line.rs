@@ -29,6 +29,9 @@ pub struct AuditEntry {
     /// What the first bytes of a confirmed file are.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) detected_type: Option<AuditText>,
+    /// The CDN that the URL is for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) cdn: Option<AuditText>,
     pub(super) expires_at: Option<Timestamp>,
 }
 

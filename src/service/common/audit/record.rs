@@ -6,6 +6,7 @@ use super::line::{AuditEntry, AuditLine, Outcome};
 use super::log::AuditLog;
 use crate::base::clock::{self, Timestamp};
 use crate::base::problem::Problem;
+use crate::cdn::Cdn;
 use crate::policy::{AccessRequest, Denial, Method, Permit};
 use crate::service::common::budget::Memory;
 use crate::service::common::metrics::Metrics;
@@ -119,6 +120,10 @@ impl<'a> AuditRecord<'a> {
                 }
             }
         }
+    }
+
+    pub fn note_cdn(&mut self, cdn: Option<&Cdn>) {
+        self.entry.cdn = cdn.map(|cdn| cdn.name.as_str().into());
     }
 
     /// Notes when the URL, the handle or the link in the answer expires.
