@@ -319,3 +319,50 @@ async fn a_config_runs_on_the_embedded_store_with_the_apps_own_tokens_and_names_
         false
     }));
 }
+
+#[tokio::test]
+async fn public_files_need_no_signature_and_all_others_do() {
+    let folder = Folder::new();
+    let rules = r#"
+[cdns.media]
+url = "https://cdn.test"
+signing = "secure_link"
+secret = { env = "NOT_SET" }
+
+[[buckets.uploads.rules]]
+prefixes = ["avatars/{sub}/"]
+methods = ["PUT"]
+public = true
+content_types = ["text/plain"]
+content_length_range = [1, 100]
+staging = "incoming/"
+
+[[buckets.uploads.rules]]
+prefixes = ["users/{sub}/"]
+methods = ["GET", "PUT"]
+cdn = "media"
+"#;
+    let path = folder.write("presignd.toml", config(rules));
+    let dev = Dev::with(&["--config", path.to_str().unwrap()], Stdio::inherit());
+    let put = |key| json!({ "method": "PUT", "key": key, "content_type": "text/plain", "content_length": 2 });
+    let fetch = async |url: &Value| {
+        let unsigned = url.as_str().unwrap().split('?').next().unwrap();
+        client().get(unsigned).send().await.unwrap()
+    };
+
+    let avatar = dev.call("/presign", put("avatars/dev/a b+я.txt")).await;
+    assert_eq!(send(&avatar, b"hi").await.status(), 200);
+    assert_eq!(fetch(&avatar["url"]).await.status(), 403, "a staged file");
+    let confirmed = dev.call("/confirm", json!({ "upload": avatar["upload"] })).await;
+    assert_eq!(confirmed["public_url"], avatar["public_url"]);
+    assert_eq!(fetch(&confirmed["public_url"]).await.text().await.unwrap(), "hi");
+    let public_url = confirmed["public_url"].as_str().unwrap();
+    assert_eq!(client().delete(public_url).send().await.unwrap().status(), 403);
+    let as_html = format!("{public_url}?response-content-type=text/html");
+    assert_eq!(client().get(as_html).send().await.unwrap().status(), 403);
+
+    let private = dev.call("/presign", put("users/dev/a.txt")).await;
+    assert_eq!(send(&private, b"hi").await.status(), 200);
+    assert_eq!(fetch(&private["url"]).await.status(), 403, "a private file");
+    assert_eq!(dev.read("users/dev/a.txt").await, b"hi");
+}

@@ -9,8 +9,11 @@ use axum::http::HeaderValue;
 use axum::http::header::{ACCEPT_RANGES, CONTENT_RANGE};
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
+use s3s::access::{S3Access, S3AccessContext};
 use s3s::auth::SimpleAuth;
+use s3s::path::S3Path;
 use s3s::service::S3ServiceBuilder;
+use s3s::{S3Result, s3_error};
 use tokio::net::TcpListener;
 use tower::Layer;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
@@ -28,8 +31,37 @@ impl s3s::validation::NameValidation for AnyBucketName {
     }
 }
 
-/// Serves `folder` in the background, to requests signed with the given credentials. Every bucket
-/// exists without being created.
+/// Lets anyone read the files of public rules, as a bucket policy would on a real store.
+struct PublicFiles(App);
+
+#[async_trait::async_trait]
+impl S3Access for PublicFiles {
+    async fn check(&self, request: &mut S3AccessContext<'_>) -> S3Result<()> {
+        // A request has credentials only after its signature has been verified.
+        if request.credentials().is_some() || self.allows(request) {
+            return Ok(());
+        }
+        Err(s3_error!(AccessDenied, "Signature is required"))
+    }
+}
+
+impl PublicFiles {
+    fn allows(&self, request: &S3AccessContext<'_>) -> bool {
+        let S3Path::Object { bucket, key } = request.s3_path() else { return false };
+        let is_download = matches!(request.s3_op().name(), "GetObject" | "HeadObject");
+        // As on AWS, only a signed request may choose the headers of its response.
+        let sets_headers = request.uri().query().is_some_and(|query| {
+            url::form_urlencoded::parse(query.as_bytes())
+                .any(|(name, _)| name.starts_with("response-"))
+        });
+        let config = self.0.config();
+        let mut buckets = config.service.policy.buckets().iter();
+        is_download && !sets_headers && buckets.any(|alias| alias.is_public(bucket, key))
+    }
+}
+
+/// Serves `folder` in the background, to requests signed with the given credentials, and its public
+/// files to anyone. Every bucket exists without being created.
 pub fn serve(
     listener: TcpListener,
     folder: &Path,
@@ -39,6 +71,7 @@ pub fn serve(
 ) -> io::Result<()> {
     let mut builder = S3ServiceBuilder::new(HashedFiles::new(folder)?);
     builder.set_auth(SimpleAuth::from_single(access_key_id, secret_access_key));
+    builder.set_access(PublicFiles(app.clone()));
     builder.set_validation(AnyBucketName);
     let service = TowerToHyperService::new(cors(app.clone()).layer(builder.build()));
     tokio::spawn(async move {
