@@ -27,18 +27,33 @@ http {
   include site.conf;
 }`;
 
-/** nginx on the compose file's config, with only its addresses changed. Resolves to its URL and its error log. */
-export async function startNginx(t, [first, second]) {
+/** nginx on a config of the project's, which listens on port 8080. Resolves to its URL and its error log. */
+async function startNginxOn(t, file, replacements) {
   const port = await freePort();
-  const site = readdress(projectFile("deploy/compose/nginx.conf"), {
-    "listen 8080": `listen 127.0.0.1:${port}`,
-    "presignd-1:8080": `127.0.0.1:${first}`,
-    "presignd-2:8080": `127.0.0.1:${second}`,
-  });
+  const site = readdress(projectFile(file), { "listen 8080": `listen 127.0.0.1:${port}`, ...replacements });
   const dir = scratchDir({ "nginx.conf": MAIN_CONFIG, "site.conf": site });
   const nginx = new Child("nginx", ["-p", dir, "-c", "nginx.conf", "-e", `${dir}/error.log`]);
   // Not SIGKILL, which would leave the workers behind.
   t.after(() => nginx.stop("SIGTERM"));
   await nginx.until("nginx", () => accepts(port));
   return { url: `http://127.0.0.1:${port}`, errorLog: `${dir}/error.log` };
+}
+
+/** The compose file's load balancer, with only its addresses changed. */
+export function startNginx(t, [first, second]) {
+  return startNginxOn(t, "deploy/compose/nginx.conf", {
+    "presignd-1:8080": `127.0.0.1:${first}`,
+    "presignd-2:8080": `127.0.0.1:${second}`,
+  });
+}
+
+/** The example CDN in front of `bucket`. `changes` are further replacements in its config. */
+export function startCdn(t, store, bucket, changes = {}) {
+  return startNginxOn(t, "deploy/cdn/nginx.conf", {
+    "/var/cache/nginx/media": "cache",
+    "/var/log/nginx/media.log": "media.log",
+    "store.internal:7480": new URL(store.endpoint).host,
+    "acme-uploads": bucket,
+    ...changes,
+  });
 }
