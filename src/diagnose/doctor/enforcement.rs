@@ -10,11 +10,16 @@ use crate::store::{StoreError, Support};
 /// A finding's text, for a check that passed or for one that failed.
 type CheckResult = Result<&'static str, String>;
 
-/// `stored_key` names an object that holds [`CONTENT`].
-pub async fn check(probe: &Probe<'_>, stored_key: &str, report: &mut Report) {
+/// `stored_key` names an object that holds [`CONTENT`]. It may be readable if it `is_public_by_rule`.
+pub async fn check(
+    probe: &Probe<'_>,
+    stored_key: &str,
+    is_public_by_rule: bool,
+    report: &mut Report,
+) {
     let uses = |method| probe.any_rule(|rule| rule.allows(method));
     let is_private = !probe.is_public(stored_key).await;
-    if !is_private {
+    if !is_private && !is_public_by_rule {
         let detail = "anyone can read objects here without a signature; make the bucket private";
         report.add("private", Status::Warn, detail);
     }

@@ -1,6 +1,7 @@
 //! The checks of `presignd doctor`, which test a config's assumptions on its real stores and
 //! identity providers.
 
+mod cdn;
 mod connection;
 mod copy_conditions;
 mod cors;
@@ -8,9 +9,11 @@ mod enforcement;
 mod if_none_match;
 mod lifecycle;
 mod probe;
+mod public_files;
 mod report;
 mod round_trip;
 mod staging;
+mod test_file;
 
 pub use probe::ProbeOptions;
 pub use report::{Finding, Report, Status};
@@ -65,13 +68,17 @@ pub async fn check_bucket(
         return;
     };
     let probe = connection.probe;
+    let policy = &config.service.policy;
     if let Some(stored_key) = round_trip::check(&probe, connection.can_read, report).await
         && round_trip::check_exact_key(&probe, &stored_key, report).await
     {
-        enforcement::check(&probe, &stored_key, report).await;
+        let is_public_by_rule = public_files::is_public(policy, &probe, &stored_key);
+        enforcement::check(&probe, &stored_key, is_public_by_rule, report).await;
         if_none_match::check(&probe, &stored_key, report).await;
         staging::check(&probe, report).await;
+        public_files::check(policy, &probe, options, report).await;
     }
+    cdn::check(&probe, options, report).await;
     cors::check(config, &probe, report).await;
     probe.clean_up(report).await;
 }

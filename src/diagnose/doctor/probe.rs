@@ -59,9 +59,9 @@ impl<'a> Probe<'a> {
         location: sigv4::Bucket,
         prefix: Option<&str>,
     ) -> Result<Self, String> {
-        // Prefer a rule for PUTs that signs no ACL, since that is the most open to an added header.
+        // Prefer a private rule for PUTs that signs no ACL, since that is the most open to an added header.
         let rule = bucket.rules.iter().min_by_key(|rule| {
-            (!rule.allows(Method::Put), !rule.allows_uploads(), rule.imposes(ACL))
+            (!rule.allows(Method::Put), !rule.allows_uploads(), rule.public, rule.imposes(ACL))
         });
         // The credentials may be limited to the rules' prefixes, so write inside one.
         let prefix = match prefix {
@@ -149,6 +149,21 @@ impl<'a> Probe<'a> {
             added.insert(HeaderName::from_static(name), value);
         }
         self.write(key, self.signed(&request)?.headers(added)).await
+    }
+
+    /// Stores [`CONTENT`] with the `imposed` headers, instead of those of the imitated rule.
+    pub async fn put_imposing(
+        &self,
+        key: &str,
+        imposed: &[(String, String)],
+    ) -> Result<StoreResponse, StoreError> {
+        let headers = [borrowed(imposed), self.store.guards(imposed)].concat();
+        let request = StoreRequest {
+            headers: &headers,
+            body: CONTENT,
+            ..StoreRequest::new(HttpMethod::PUT, key)
+        };
+        self.write(key, self.signed(&request)?).await
     }
 
     /// Sends a PUT of [`CONTENT`] that is signed as the service would sign it, and for `query` too.
