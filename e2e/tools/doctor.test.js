@@ -190,6 +190,22 @@ test("cors --apply says how CORS is set where a bucket takes no such rules", asy
   }
 });
 
+test("the advice for GCS and MinIO includes the rule that links need", async (t) => {
+  const proxy = await startFaultyStore(ceph);
+  t.after(proxy.stop);
+  proxy.faults.cors = () => s3Error(501, "NotImplemented");
+  const server = { cors_origins: [ORIGIN], public_url: "https://files.example.com", link_secrets: ["l".repeat(32)] };
+  const rules = [{ name: "shared", prefixes: ["users/{sub}/"], methods: ["GET"], link_ttl: "1d" }];
+  for (const [provider, advice] of [
+    ["gcs", /"origin":\["https:\/\/app[^]*"origin":\["\*"\]/],
+    ["minio", /MINIO_API_CORS_ALLOW_ORIGIN=\*/],
+  ]) {
+    const storeSettings = { provider, endpoint: proxy.endpoint };
+    const { stderr } = await command(["cors", "uploads", "--apply"], { bucket: "photos", storeSettings, server, rules });
+    assert.match(stderr, advice);
+  }
+});
+
 test("doctor fails a custom domain that leads to another bucket", async () => {
   const endpoint = ceph.virtualEndpoint.replace("//", `//${await ceph.createBucket()}.`);
   const { failed } = await doctor({ bucket: "photos", storeSettings: { addressing: "bucket", endpoint } });

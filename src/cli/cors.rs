@@ -84,7 +84,7 @@ async fn apply(
     needed: &CorsRule,
     for_links: Option<CorsRule>,
 ) -> Result<Vec<CorsRule>, Failure> {
-    let advice = cors::manual_setup(store, bucket, needed);
+    let advice = cors::manual_setup(store, bucket, needed, for_links.as_ref());
     if store.provider.cors == CorsFormat::Gcs
         && let Some(advice) = &advice
     {

@@ -3,8 +3,9 @@
 mod merge;
 
 use std::collections::BTreeSet;
+use std::iter;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use self::merge::OUR_ID;
 pub use self::merge::{merged, with_links};
@@ -53,7 +54,7 @@ pub fn needed(config: &Config, bucket: &BucketConfig) -> CorsRule {
 pub fn essential(config: &Config, bucket: &BucketConfig) -> CorsRule {
     let mut methods = BTreeSet::new();
     let mut headers = BTreeSet::new();
-    for alias in aliases_of(config, bucket) {
+    for alias in config.service.policy.aliases_of(bucket) {
         for rule in &alias.rules {
             let on_objects = rule.methods.iter().filter(|method| **method != Method::CreateBucket);
             methods.extend(on_objects.map(|method| method.http()));
@@ -76,7 +77,7 @@ pub fn essential(config: &Config, bucket: &BucketConfig) -> CorsRule {
 /// After a redirect to another origin, a browser sends `Origin: null`. So the bucket must let any
 /// origin read. The signature still decides what can be read.
 pub fn for_links(config: &Config, bucket: &BucketConfig) -> Option<CorsRule> {
-    let mut rules = aliases_of(config, bucket).flat_map(|alias| &alias.rules);
+    let mut rules = config.service.policy.aliases_of(bucket).flat_map(|alias| &alias.rules);
     if !rules.any(|rule| rule.link_ttl.is_some()) {
         return None;
     }
@@ -90,24 +91,22 @@ pub fn for_links(config: &Config, bucket: &BucketConfig) -> Option<CorsRule> {
     })
 }
 
-/// Advice on how to set `rule` by hand, if the store does not take S3's CORS rules.
-pub fn manual_setup(store: &Store, bucket: &BucketName, rule: &CorsRule) -> Option<String> {
+/// Advice on how to set the rules by hand, if the store does not take S3's CORS rules.
+pub fn manual_setup(
+    store: &Store,
+    bucket: &BucketName,
+    needed: &CorsRule,
+    for_links: Option<&CorsRule>,
+) -> Option<String> {
     match store.provider.cors {
         CorsFormat::S3 => None,
         CorsFormat::MinioVariable => Some(format!(
             "open-source MinIO has no rules for each bucket: it allows every origin, unless the \
              server is started with MINIO_API_CORS_ALLOW_ORIGIN={}",
-            rule.origins.join(",")
+            for_links.unwrap_or(needed).origins.join(",")
         )),
         CorsFormat::Gcs => {
-            // GCS has one list for request and response headers.
-            let headers = [rule.headers.as_slice(), rule.exposed.as_slice()].concat();
-            let rules = json!([{
-                "origin": rule.origins,
-                "method": rule.methods,
-                "responseHeader": headers,
-                "maxAgeSeconds": rule.max_age,
-            }]);
+            let rules: Value = iter::once(needed).chain(for_links).map(gcs_rule).collect();
             Some(format!(
                 "GCS takes rules in a form of its own. Save this as cors.json, with each `*` in a \
                  name spelled out, and run \
@@ -118,12 +117,15 @@ pub fn manual_setup(store: &Store, bucket: &BucketName, rule: &CorsRule) -> Opti
     }
 }
 
-/// Every bucket of the config that stands for the same real bucket, including `bucket` itself.
-fn aliases_of<'a>(
-    config: &'a Config,
-    bucket: &BucketConfig,
-) -> impl Iterator<Item = &'a BucketConfig> {
-    config.service.policy.buckets().iter().filter(|other| other.is_twin_of(bucket))
+fn gcs_rule(rule: &CorsRule) -> Value {
+    // GCS has one list for request and response headers.
+    let headers = [rule.headers.as_slice(), rule.exposed.as_slice()].concat();
+    json!({
+        "origin": rule.origins,
+        "method": rule.methods,
+        "responseHeader": headers,
+        "maxAgeSeconds": rule.max_age,
+    })
 }
 
 /// The headers that a browser may have to send with a PUT or a part that `rule` permits.
