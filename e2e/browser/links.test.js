@@ -4,21 +4,15 @@ import { readFileSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { PutObjectCommand } from "@aws-sdk/client-s3";
-import { LINK_SERVER, OWN_FILES, ceph, freePort, presignd, run, scratchDir } from "../support/index.js";
+import { LINK_SERVER, OWN_FILES, ceph, freePort, presignd, scratchDir } from "../support/index.js";
+import { ffmpeg, testVideo } from "./support/ffmpeg.js";
 import { openSite } from "./support/site.js";
-
-async function ffmpeg(line, cwd, ...more) {
-  const ran = await run("ffmpeg", ["-nostdin", "-v", "error", ...line.split(/\s+/), ...more], { cwd });
-  assert.deepEqual([ran.code, ran.stderr], [0, ""]);
-  return ran.stdout;
-}
 
 test("an image, a video and a two-rendition stream play from links", async (t) => {
   const dir = scratchDir();
-  const film = (seconds) => `-f lavfi -i testsrc=size=320x180:rate=10:duration=${seconds} -pix_fmt yuv420p`;
-  await ffmpeg(`${film(1)} -frames:v 1 a.jpg`, dir);
-  await ffmpeg(`${film(60)} -vf noise=alls=60:allf=t -c:v libx264 -preset ultrafast -g 10 -movflags +faststart a.mp4`, dir);
-  await ffmpeg(`${film(4)} -map 0 -map 0 -s:v:0 160x90 -b:v:0 100k -b:v:1 400k -c:v libx264 -preset ultrafast -g 10 -f hls
+  await ffmpeg(`${testVideo(1)} -frames:v 1 a.jpg`, dir);
+  await ffmpeg(`${testVideo(60)} -vf noise=alls=60:allf=t -c:v libx264 -preset ultrafast -g 10 -movflags +faststart a.mp4`, dir);
+  await ffmpeg(`${testVideo(4)} -map 0 -map 0 -s:v:0 160x90 -b:v:0 100k -b:v:1 400k -c:v libx264 -preset ultrafast -g 10 -f hls
     -hls_time 1 -hls_playlist_type vod -master_pl_name master.m3u8 -var_stream_map`, dir, "v:0 v:1", "show/%v/index.m3u8");
 
   const listen = `127.0.0.1:${await freePort()}`;

@@ -45,7 +45,7 @@ codes! {
     OptionNotAllowed 403 "option_not_allowed" "Option not allowed",
     InvalidUpload 403 "invalid_upload" "Invalid upload handle",
     InvalidLink 403 "invalid_link" "Invalid link",
-    NotFound 404 "not_found" "No such route",
+    NotFound 404 "not_found" "Not found",
     UploadNotFound 404 "upload_not_found" "No such upload",
     WrongHttpMethod 405 "wrong_http_method" "Wrong HTTP method",
     RequestTimeout 408 "request_timeout" "Request timed out",

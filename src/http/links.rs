@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use axum::extract::{Request, State};
 use axum::http::header::{
-    CONTENT_ENCODING, CONTENT_SECURITY_POLICY, LOCATION, ORIGIN, REFERRER_POLICY,
-    X_CONTENT_TYPE_OPTIONS,
+    CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_SECURITY_POLICY, LOCATION, ORIGIN,
+    REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::Response;
@@ -13,7 +13,7 @@ use axum::response::Response;
 use super::{App, reply};
 use crate::base::problem::Problem;
 use crate::names::Method;
-use crate::service::links::{Playlist, Visit, VisitAnswer};
+use crate::service::links::{Playlist, PlaylistFormat, Visit, VisitAnswer};
 
 /// No answer may be cached, so that a link which is taken back ends at once.
 pub async fn respond(State(app): State<App>, request: Request) -> Result<Response, Problem> {
@@ -30,7 +30,7 @@ pub async fn respond(State(app): State<App>, request: Request) -> Result<Respons
     app.resources().metrics.took(started.elapsed());
     match answer? {
         VisitAnswer::Redirect(url) => redirect(url),
-        VisitAnswer::Playlist(playlist) => Ok(relay(playlist)),
+        VisitAnswer::Playlist(format, playlist) => Ok(relay(format, playlist)),
     }
 }
 
@@ -49,8 +49,12 @@ fn redirect(url: String) -> Result<Response, Problem> {
     Ok(response)
 }
 
-fn relay(playlist: Playlist) -> Response {
-    let mut response = reply::text("application/vnd.apple.mpegurl", playlist.bytes);
+fn relay(format: PlaylistFormat, playlist: Playlist) -> Response {
+    let content_type = match format {
+        PlaylistFormat::Hls => "application/vnd.apple.mpegurl",
+        PlaylistFormat::Dash => "application/dash+xml",
+    };
+    let mut response = reply::text(content_type, playlist.bytes);
     let headers = response.headers_mut();
     if let Some(encoding) = playlist.encoding.and_then(|name| HeaderValue::try_from(name).ok()) {
         headers.insert(CONTENT_ENCODING, encoding);
@@ -58,5 +62,9 @@ fn relay(playlist: Playlist) -> Response {
     // These are a user's bytes on the service's origin, so a browser must never run them.
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static("sandbox"));
+    if format == PlaylistFormat::Dash {
+        // A browser would render XML as a page. Players ignore this header.
+        headers.insert(CONTENT_DISPOSITION, HeaderValue::from_static("attachment"));
+    }
     response
 }

@@ -61,6 +61,10 @@ impl<'a> ContentType<'a> {
         self.carries_script() || self.is_program()
     }
 
+    pub fn is_audio_or_video(&self) -> bool {
+        self.kind.eq_ignore_ascii_case("audio") || self.kind.eq_ignore_ascii_case("video")
+    }
+
     pub fn as_str(&self) -> &'a str {
         self.text
     }

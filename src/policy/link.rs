@@ -10,6 +10,7 @@ use super::downloads;
 use super::permit::Permit;
 use super::request::{AccessRequest, Target};
 use super::rule::Rule;
+use crate::names::{ContentType, Filename, types_of_file};
 use crate::sigv4;
 
 /// What a link says about the decision that made it.
@@ -21,20 +22,24 @@ pub struct LinkOrigin<'a> {
     pub age: u64,
 }
 
-/// Gives `None` if the link no longer holds.
+/// Fails with the reason why the link does not hold.
 pub fn authorize_visit<'a>(
-    bucket: &'a BucketConfig,
+    bucket: Option<&'a BucketConfig>,
     real_names: &RealNames,
     origin: &LinkOrigin<'_>,
     request: &'a AccessRequest<'a>,
-) -> Option<Permit<'a>> {
-    let Target::Key(key) = &request.target else { return None };
+) -> Result<Permit<'a>, &'static str> {
+    let bucket = bucket.ok_or("this link's bucket is no longer in the config")?;
+    let Target::Key(key) = &request.target else { return Err("a link leads only to a file") };
     let key = key.as_str();
-    let rule = bucket.rules.iter().find(|rule| rule.name == origin.rule)?;
+    let rule = bucket.rules.iter().find(|rule| rule.name == origin.rule);
+    let rule = rule.ok_or("the rule that gave this link no longer exists")?;
     let Rule {
         link_ttl,
         inline,
         versions,
+        max_ttl,
+        default_ttl,
         // These were tested when the link was made, against the maker's claims.
         issuers: _,
         when: _,
@@ -47,8 +52,6 @@ pub fn authorize_visit<'a>(
         line: _,
         methods: _,
         // These shape the URL that the visit is sent to, through the permit.
-        max_ttl: _,
-        default_ttl: _,
         cache_window: _,
         cdn: _,
         // These are only about uploads. The bucket knows the staging prefixes of all its rules.
@@ -62,24 +65,42 @@ pub fn authorize_visit<'a>(
         public: _,
     } = rule;
 
-    let seconds_left = (*link_ttl)?.checked_sub(origin.age).filter(|left| *left > 0)?;
-    let is_refused = bucket.staging.contains(key)
-        || (!versions && bucket.store.is_version_path(key))
-        || (!inline && request.options.asks_for_inline());
-    if is_refused {
-        return None;
+    let link_ttl = link_ttl.ok_or("the rule that gave this link no longer allows links")?;
+    if origin.age >= link_ttl {
+        return Err("this link is older than its rule's link_ttl now allows");
     }
-    Some(Permit {
+    if bucket.staging.contains(key) {
+        return Err("this key lies where uploads wait to be confirmed");
+    }
+    if !versions && bucket.store.is_version_path(key) {
+        return Err(
+            "on this store such a key names an old version, and versions are not allowed here",
+        );
+    }
+    if !inline && request.options.asks_for_inline() {
+        return Err("the rule that gave this link no longer allows disposition inline");
+    }
+    let location = locate(bucket, real_names, origin.real_bucket);
+    Ok(Permit {
         bucket,
-        location: locate(bucket, real_names, origin.real_bucket)?,
+        location: location.ok_or("this link's bucket name now stands for another bucket")?,
         rule,
         request,
         key: key.into(),
         sizes: 0..=0,
-        default_ttl: rule.default_ttl,
-        hard_ttl_limit: seconds_left.min(request.terms.max_ttl),
+        // A player goes on using the URL that it was redirected to, for as long as it is open.
+        default_ttl: if is_played(key, request) { *max_ttl } else { *default_ttl },
+        hard_ttl_limit: (link_ttl - origin.age).min(request.terms.max_ttl),
         cdn: downloads::cdn_for(rule, request, key, || true),
     })
+}
+
+/// Whether the key, or the name that the file is saved under, has the extension of audio or video.
+fn is_played(key: &str, request: &AccessRequest<'_>) -> bool {
+    let disposition = request.options.disposition.as_ref();
+    let saved_as = disposition.and_then(|disposition| disposition.filename.as_ref());
+    let mut names = std::iter::once(key).chain(saved_as.map(Filename::as_str));
+    names.any(|name| types_of_file(name).first().is_some_and(ContentType::is_audio_or_video))
 }
 
 /// The real bucket called `name`, if `bucket` can still stand for it.

@@ -108,11 +108,8 @@ impl Policy {
         request: &'a AccessRequest<'a>,
     ) -> Result<Permit<'a>, Problem> {
         let bucket = request.bucket.and_then(|alias| self.bucket(alias));
-        let permit = bucket
-            .and_then(|bucket| link::authorize_visit(bucket, &self.real_names, origin, request));
-        permit.ok_or_else(|| {
-            Code::InvalidLink.because("the rule that gave this link no longer allows it")
-        })
+        link::authorize_visit(bucket, &self.real_names, origin, request)
+            .map_err(|reason| Code::InvalidLink.because(reason))
     }
 
     pub fn explain(&self, caller: &Caller, request: &AccessRequest<'_>) -> Explanation {

@@ -75,6 +75,16 @@ impl Stored {
     }
 }
 
+impl StoreResponse {
+    /// The size of the whole object, from the answer to a ranged read of it.
+    pub fn total_size(&self) -> Option<u64> {
+        match self.header("content-range") {
+            Some(range) => range.rsplit('/').next()?.parse().ok(),
+            None => (self.status == 200).then_some(self.body.len() as u64),
+        }
+    }
+}
+
 impl Object<'_> {
     pub async fn head(&self) -> Result<Lookup, StoreError> {
         match self.store.call(self.bucket, &StoreRequest::new(Method::HEAD, self.key)).await {
@@ -109,11 +119,7 @@ impl Object<'_> {
 
     async fn sample_unless_empty(&self, bytes: u64) -> Result<Option<Sample>, StoreError> {
         let Some(mut reply) = self.read(bytes).await? else { return Ok(None) };
-        let size = match reply.header("content-range") {
-            Some(range) => range.rsplit('/').next().and_then(|total| total.parse().ok()),
-            None => (reply.status == 200).then_some(reply.body.len() as u64),
-        };
-        let object = Stored::new(&reply, size)?;
+        let object = Stored::new(&reply, reply.total_size())?;
         reply.body.truncate(bytes as usize);
         if reply.body.len() as u64 != object.size.min(bytes) {
             return Err(StoreError::Malformed("an object's first bytes"));

@@ -71,7 +71,7 @@ async fn no_altered_link_opens() {
     let swapped = (3..link.len()).flat_map(|at| {
         ["A", "B", "_", ""].map(|other| format!("{}{other}{}", &link[..at], &link[at + 1..]))
     });
-    let longer = ["A", "=", "/", "/b", "%2Fb", "."].map(|end| format!("{link}{end}"));
+    let longer = ["A", "=", "/", "/b/c", "%2Fb", "."].map(|end| format!("{link}{end}"));
     for altered in swapped.chain(longer).filter(|altered| *altered != link) {
         assert_eq!(visit(&service, &altered).await, Err("invalid_link".into()), "{altered}");
     }
@@ -113,6 +113,8 @@ async fn a_link_holds_only_while_its_rule_and_its_secret_do() {
         (text.replace("'own'", "'other'"), false),
         (text.replace(RULE, &format!("[buckets.uploads]\nname = 'moved'\n{RULE}")), false),
         (format!("{text}{staging}"), false),
+        (text.replace("store.test", "other-store.test"), false),
+        (text.replace("stores.main", "stores.renamed"), true),
     ] {
         service.reload(&changed).await;
         let refusal = visit(&service, &link).await.err();
@@ -176,5 +178,55 @@ fn a_rule_with_links_needs_a_name_get_and_the_servers_settings() {
         let error =
             Folder::new().load(&linking("link_ttl = '1d'").replace(from, to)).expect_err(fault);
         assert!(error.contains(fault), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn audio_and_video_are_signed_for_the_longest_lifetime() {
+    let service =
+        Service::new(&linking("link_ttl = '1d'\ndefault_ttl = '5m'\nmax_ttl = '6h'")).await;
+    for (request, lifetime) in [
+        (json!({ "key": "users/alice/a.MP4" }), 21_600),
+        (json!({ "key": "users/alice/a.mp3" }), 21_600),
+        (
+            json!({ "key": "users/alice/7", "download_as": "a.webm", "disposition": "inline" }),
+            21_600,
+        ),
+        (json!({ "key": "users/alice/a.png" }), 300),
+        (json!({ "key": "users/alice/a.mp4/b" }), 300),
+    ] {
+        // The name after the link is the visitor's, and so has no say.
+        let location =
+            visit(&service, &(make(&service, request.clone()).await + "/b.mp4")).await.unwrap();
+        assert!(location.contains(&format!("X-Amz-Expires={lifetime}&")), "{request}: {location}");
+        assert!(!location.contains("/b.mp4"), "{location}");
+    }
+}
+
+#[tokio::test]
+async fn a_link_ends_in_a_letter_or_a_digit() {
+    let service = Service::new(&linking("link_ttl = '1d'")).await;
+    // Only one length in three lets base64 end in any character.
+    for number in 0..1200 {
+        let link =
+            make(&service, json!({ "key": format!("users/alice/{}", "a".repeat(1 + number % 3)) }))
+                .await;
+        assert!(link.ends_with(|last: char| last.is_ascii_alphanumeric()), "{link}");
+    }
+}
+
+#[tokio::test]
+async fn a_refused_visit_names_its_cause() {
+    let store = crate::stub_store::StubStore::start().await;
+    store.is_empty.store(true, std::sync::atomic::Ordering::SeqCst);
+    let service = Service::new(&store.behind(&linking("link_ttl = '1d'"))).await;
+    let folder = make(&service, json!({ "prefix": "users/alice/" })).await;
+    for (name, status, title, cause) in [
+        ("a.m3u8", 404, "Not found", "no playlist under the key \"users/alice/a.m3u8\""),
+        ("a.versions/v_1", 403, "Invalid link", "names an old version"),
+    ] {
+        let answer = service.send(Request::get(format!("{folder}{name}")), "").await;
+        assert_eq!((answer.status, answer.text("title")), (status, title));
+        assert!(answer.text("detail").contains(cause), "{}", answer.json);
     }
 }

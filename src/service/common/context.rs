@@ -11,6 +11,7 @@ use crate::auth::Caller;
 use crate::base::problem::Problem;
 use crate::policy::{AccessRequest, Authorizer, FirstRule, Permit};
 use crate::service::Service;
+use crate::service::links::PlaylistReads;
 use crate::service::uploads::UploadsInProgress;
 
 /// What the process keeps through every reload.
@@ -19,6 +20,7 @@ pub struct Resources {
     pub metrics: Metrics,
     pub budget: Budget,
     pub uploads_in_progress: UploadsInProgress,
+    pub playlist_reads: PlaylistReads,
 }
 
 impl Resources {
@@ -28,6 +30,7 @@ impl Resources {
             metrics: Metrics::default(),
             budget: Budget::default(),
             uploads_in_progress: UploadsInProgress::default(),
+            playlist_reads: PlaylistReads::default(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! `POST /links`: making a link.
 
-use super::format::Link;
+use super::format::{Link, store_id};
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::policy::Target;
@@ -31,6 +31,7 @@ pub fn create(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
     let link = Link {
         alias: permit.bucket().alias.to_string(),
         real_bucket: permit.location().name.as_str().into(),
+        store: Some(store_id(&permit.bucket().store)),
         rule: permit.rule().name.to_string(),
         key: folder.unwrap_or(permit.key()).into(),
         is_folder: folder.is_some(),

@@ -11,5 +11,5 @@ pub use create::create;
 #[cfg(fuzzing)]
 pub use format::Link;
 pub use format::LinkSettings;
-pub use playlist::Playlist;
+pub use playlist::{Playlist, PlaylistFormat, PlaylistReads};
 pub use visit::{Visit, VisitAnswer};

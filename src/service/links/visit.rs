@@ -1,7 +1,7 @@
 //! `GET /l/...`: following a link.
 
-use super::format::Link;
-use super::playlist::{self, Playlist};
+use super::format::{Link, store_id};
+use super::playlist::{Playlist, PlaylistFormat};
 use crate::auth::{self, CallerId};
 use crate::base::clock::Timestamp;
 use crate::base::problem::{Code, Problem};
@@ -24,7 +24,7 @@ pub struct Visit<'a> {
 
 pub enum VisitAnswer {
     Redirect(String),
-    Playlist(Playlist),
+    Playlist(PlaylistFormat, Playlist),
 }
 
 impl Visit<'_> {
@@ -49,7 +49,7 @@ impl Visit<'_> {
             &resources.budget,
             &resources.metrics,
         );
-        let result = self.follow(service, &link, rest, &mut audit, &mut account).await;
+        let result = self.follow(service, resources, &link, rest, &mut audit, &mut account).await;
         audit.write(Outcome::of(&result));
         result
     }
@@ -57,6 +57,7 @@ impl Visit<'_> {
     async fn follow(
         &self,
         service: &Service,
+        resources: &Resources,
         link: &Link,
         rest: Option<&str>,
         audit: &mut AuditRecord<'_>,
@@ -78,13 +79,16 @@ impl Visit<'_> {
             age: now.saturating_sub(link.issued),
         };
         let permit = service.policy.authorize_visit(&origin, &request)?;
+        if link.store.as_ref().is_some_and(|id| *id != store_id(&permit.bucket().store)) {
+            return Err(Code::InvalidLink.because("this link's bucket is now on another store"));
+        }
 
         if link.is_folder
             && self.method == Method::Get
-            && playlist::is_playlist(permit.key())
-            && let Some(playlist) = playlist::fetch(&permit, account).await?
+            && let Some(format) = PlaylistFormat::of_key(permit.key())
+            && let Some(playlist) = resources.playlist_reads.fetch(&permit, account).await?
         {
-            return Ok(VisitAnswer::Playlist(playlist));
+            return Ok(VisitAnswer::Playlist(format, playlist));
         }
         let mut validity = Validity::of(&permit, now)?;
         if self.uses_cors {
@@ -93,6 +97,7 @@ impl Visit<'_> {
             validity = validity.one_second_shorter();
         }
         let presigned = sign::request(&permit, &validity)?;
+        audit.note_cdn(permit.cdn());
         audit.note_expiry(presigned.expires_at);
         Ok(VisitAnswer::Redirect(presigned.url))
     }
@@ -103,11 +108,8 @@ impl Visit<'_> {
         key: ObjectKey<'a>,
         now: u64,
     ) -> AccessRequest<'a> {
-        let stored = link.disposition.as_ref().filter(|_| self.method == Method::Get);
-        let disposition = stored.map(|(inline, filename)| Disposition {
-            inline: *inline,
-            filename: filename.as_deref().and_then(Filename::new),
-        });
+        let disposition =
+            if self.method == Method::Get { disposition(link, key.as_str()) } else { None };
         AccessRequest {
             bucket: Some(&link.alias),
             method: self.method,
@@ -119,6 +121,18 @@ impl Visit<'_> {
             options: Options { disposition, ..Options::default() },
             terms: Terms { max_ttl: link.expires - now, ..Terms::NONE },
         }
+    }
+}
+
+/// An MPD that is not relayed is sent as a download, so that the store does not serve it as a page either.
+fn disposition(link: &Link, key: &str) -> Option<Disposition> {
+    let is_mpd = PlaylistFormat::of_key(key) == Some(PlaylistFormat::Dash);
+    match &link.disposition {
+        Some((inline, filename)) => Some(Disposition {
+            inline: *inline && !is_mpd,
+            filename: filename.as_deref().and_then(Filename::new),
+        }),
+        None => is_mpd.then_some(Disposition { inline: false, filename: None }),
     }
 }
 
