@@ -124,7 +124,8 @@ pub fn urls(text: &str) {
 
 /// Any text as a handle, and as every string inside one.
 pub fn handles(text: &str) {
-    let (keyring, caller) = (Keyring::new(["0123456789abcdef0123456789abcdef"]), [7; 16]);
+    let keyring = Keyring::new(["0123456789abcdef0123456789abcdef"]);
+    let caller = [7; 16];
     let upload = Handle {
         alias: text.into(),
         store: text.into(),

@@ -12,7 +12,7 @@ use super::signing_keys::{KeysVersion, SigningKeys};
 use super::token::Token;
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
-use crate::base::refresh::{Refresher, Renew};
+use crate::base::refresh::{Refresher, Renew, Renewal};
 
 /// The least time between two fetches that tokens cause.
 const FETCH_SPACING: Duration = Duration::from_secs(10);
@@ -164,10 +164,14 @@ impl Renew for RemoteJwks {
         &self.refresher
     }
 
-    async fn renew(&self) -> Result<Duration, Duration> {
+    async fn renew(&self) -> Renewal {
         let _fetching = self.fetch_lock.lock().await;
         let interval = Duration::from_secs(self.settings.refresh_interval);
-        if self.refresh().await { Ok(interval) } else { Err(interval) }
+        if self.refresh().await {
+            Renewal::Succeeded { next_in: interval }
+        } else {
+            Renewal::Failed { retry_within: interval }
+        }
     }
 }
 

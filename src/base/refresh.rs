@@ -14,9 +14,19 @@ const FIRST_RETRY: Duration = Duration::from_millis(500);
 pub trait Renew: Send + Sync + 'static {
     fn refresher(&self) -> &Refresher;
 
-    /// Fetches the value once. `Ok` holds the time until the next renewal, and `Err` the longest that
-    /// the retry may wait.
-    fn renew(&self) -> impl Future<Output = Result<Duration, Duration>> + Send;
+    /// Fetches the value once.
+    fn renew(&self) -> impl Future<Output = Renewal> + Send;
+}
+
+/// How an attempt to renew a value ended, and when to make the next.
+pub enum Renewal {
+    Succeeded {
+        next_in: Duration,
+    },
+    /// The retry comes after the usual backoff, but no later than this.
+    Failed {
+        retry_within: Duration,
+    },
 }
 
 /// Starts the task that renews one value, and lets others wait for its first attempt.
@@ -52,11 +62,11 @@ async fn renew_until_dropped(weak: Weak<impl Renew>) {
     let mut backoff = FIRST_RETRY;
     while let Some(value) = weak.upgrade() {
         let delay = match attempt(Arc::clone(&value)).await {
-            Ok(next_in) => {
+            Renewal::Succeeded { next_in } => {
                 backoff = FIRST_RETRY;
                 next_in
             }
-            Err(retry_within) => {
+            Renewal::Failed { retry_within } => {
                 let delay = backoff.min(retry_within);
                 backoff = (2 * backoff).min(LONGEST_RETRY);
                 delay
@@ -70,7 +80,7 @@ async fn renew_until_dropped(weak: Weak<impl Renew>) {
 }
 
 /// Renews `value` in a task of its own, so that even a panic is only a failed attempt.
-async fn attempt(value: Arc<impl Renew>) -> Result<Duration, Duration> {
+async fn attempt(value: Arc<impl Renew>) -> Renewal {
     let task = tokio::spawn(async move { value.renew().await });
-    task.await.unwrap_or(Err(LONGEST_RETRY))
+    task.await.unwrap_or(Renewal::Failed { retry_within: LONGEST_RETRY })
 }

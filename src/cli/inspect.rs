@@ -10,7 +10,7 @@ use crate::base::units::show_duration;
 use crate::config::{Config, Secrets};
 use crate::diagnose::inspect::escaping::undo_escaping;
 use crate::diagnose::inspect::url::PresignedUrl;
-use crate::diagnose::inspect::{ClientRequest, Inspection, SignerHints, Validity, inspect};
+use crate::diagnose::inspect::{ClientRequest, Inspection, SignerHints, Verdict, inspect};
 use crate::sigv4::{self, Credentials, Endpoint};
 use crate::store::{Store, StoreAddressing};
 
@@ -155,15 +155,15 @@ fn print(inspection: &Inspection) {
         say!("Note: {}", printable(note));
     }
     match inspection.verdict {
-        Validity::Valid => {
+        Verdict::Valid => {
             say!("Verdict: valid. The signature is right, and the URL has not expired.");
         }
-        Validity::Unverified => {
+        Verdict::Unverified => {
             say!(
                 "Verdict: unverified. Nothing is wrong that shows without checking the signature."
             );
         }
-        Validity::Invalid => {
+        Verdict::Invalid => {
             let faults: Vec<_> =
                 inspection.faults.iter().map(|fault| printable(&fault.detail)).collect();
             say!("Verdict: invalid: {}.", faults.join(".\n  And "));

@@ -213,13 +213,13 @@ impl SignJob<'_> {
             "expires_at": self.expires_at(),
         });
         if args.show_steps {
-            let (canonical, string_to_sign) =
-                self.signer.steps(&self.bucket, &request).map_err(usage)?;
+            let steps = self.signer.steps(&self.bucket, &request).map_err(usage)?;
             if args.json {
-                report["canonical_request"] = canonical.into();
-                report["string_to_sign"] = string_to_sign.into();
+                report["canonical_request"] = steps.canonical_request.into();
+                report["string_to_sign"] = steps.string_to_sign.into();
             } else {
-                eprintln!("Canonical request:\n{canonical}\n\nString to sign:\n{string_to_sign}\n");
+                eprintln!("Canonical request:\n{}\n", steps.canonical_request);
+                eprintln!("String to sign:\n{}\n", steps.string_to_sign);
             }
         }
         if args.json {

@@ -110,7 +110,7 @@ fn check_staging(table: &Table<'_>, rule: &Rule, staging: &str, context: &RuleCo
     if rule.prefixes.iter().any(|prefix| prefix.source().starts_with(staging)) {
         table.error_at(
             "staging",
-            "must not hold one of the rule's prefixes: nothing is granted under it",
+            "must not hold one of the rule's prefixes: nothing is allowed under it",
         );
     }
 }

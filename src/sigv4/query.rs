@@ -44,6 +44,11 @@ impl<'a> Request<'a> {
     }
 }
 
+pub(crate) struct SigningSteps {
+    pub canonical_request: String,
+    pub string_to_sign: String,
+}
+
 impl Signer {
     /// The presigned URL for `request`.
     pub fn presign(&self, bucket: &Bucket, request: &Request<'_>) -> Result<String, Error> {
@@ -65,15 +70,18 @@ impl Signer {
         Ok(())
     }
 
-    /// The canonical request and the string to sign, for comparing with a store's.
+    /// The texts that lead to the signature, for comparing with those in a store's error.
     pub(crate) fn steps(
         &self,
         bucket: &Bucket,
         request: &Request<'_>,
-    ) -> Result<(String, String), Error> {
+    ) -> Result<SigningSteps, Error> {
         let mut url = String::new();
         let unsigned = self.push_unsigned_url(&mut url, bucket, request)?;
-        Ok((unsigned.canonical().text(), unsigned.string_to_sign()))
+        Ok(SigningSteps {
+            canonical_request: unsigned.canonical().text(),
+            string_to_sign: unsigned.string_to_sign(),
+        })
     }
 
     /// Appends all of the URL but its signature. The path and the query are written in their canonical

@@ -18,7 +18,7 @@ const SKEW_TO_WARN: u64 = 10;
 const SKEW_TO_FAIL: u64 = 60;
 
 /// A way to the bucket that works.
-pub struct Connection<'a> {
+pub struct WorkingProbe<'a> {
     pub probe: Probe<'a>,
     /// Whether the store has shown that the credentials may read objects.
     pub can_read: bool,
@@ -36,7 +36,7 @@ pub async fn check<'a>(
     name: &BucketName,
     options: &ProbeOptions<'_>,
     report: &mut Report,
-) -> Option<Connection<'a>> {
+) -> Option<WorkingProbe<'a>> {
     let store = &bucket.store;
     let mut contact = reach(bucket, &store.endpoint, store.bucket(name), "endpoint", options).await;
     // If the service has an address of its own for the store, the clients' one may be out of its reach.
@@ -64,7 +64,7 @@ pub async fn check<'a>(
         }
         // AWS answers this for a missing object if the credentials may not list the bucket.
         Err(error) if error.code() == "AccessDenied" => {
-            return Some(Connection { probe, can_read: false });
+            return Some(WorkingProbe { probe, can_read: false });
         }
         Err(error) => Err(format!("{error}; {}", advice(&error, &store.name))),
         Ok(_) if options.existing_key.is_some() => Ok("the credentials can read --key"),
@@ -73,7 +73,7 @@ pub async fn check<'a>(
             store.name
         )),
     };
-    report.require("keys", result).then_some(Connection { probe, can_read: true })
+    report.require("keys", result).then_some(WorkingProbe { probe, can_read: true })
 }
 
 /// Asks `endpoint` for an object. `setting` is the name of the store's setting that gives that endpoint.

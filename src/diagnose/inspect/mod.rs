@@ -59,12 +59,12 @@ pub struct Inspection {
     /// Things to know that are not faults, such as why the signature was not verified.
     pub notes: Vec<String>,
     pub faults: Vec<Fault>,
-    pub verdict: Validity,
+    pub verdict: Verdict,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Validity {
+pub enum Verdict {
     Valid,
     /// No fault was found, but the credentials or a signed header's value were not at hand.
     Unverified,
@@ -106,11 +106,11 @@ pub fn inspect(
     faults.extend(unsigned_header_faults(client, url));
 
     let verdict = if !faults.is_empty() {
-        Validity::Invalid
+        Verdict::Invalid
     } else if credentials.is_some() {
-        Validity::Valid
+        Verdict::Valid
     } else {
-        Validity::Unverified
+        Verdict::Unverified
     };
     let expires = url.time + url.lifetime;
     Inspection {
@@ -205,7 +205,7 @@ fn scope_faults(url: &PresignedUrl) -> Vec<Fault> {
     if url.service != "s3" {
         details.push(format!("it was signed for service {}, not s3", quoted(&url.service)));
     }
-    if !url.parameter("X-Amz-Date").is_some_and(|date| date.get(..8) == Some(&url.day)) {
+    if url.parameter("X-Amz-Date").is_none_or(|date| date.get(..8) != Some(&url.day)) {
         details
             .push("the dates in X-Amz-Credential and X-Amz-Date differ; both must be UTC".into());
     }

@@ -16,7 +16,7 @@ use crate::store::staging::{
 
 /// The object that an upload has made.
 #[derive(Clone)]
-pub struct File {
+pub struct UploadedFile {
     pub size: u64,
     /// With its quotes.
     pub etag: String,
@@ -27,7 +27,7 @@ pub struct File {
 pub async fn confirm(
     authorized: &AuthorizedUpload<'_>,
     staging: &Staging,
-) -> Result<File, Problem> {
+) -> Result<UploadedFile, Problem> {
     let upload = authorized.upload();
     let permit = authorized.permit();
     let store = &permit.bucket().store;
@@ -59,7 +59,7 @@ pub async fn confirm(
         sample_bytes: HEAD_BYTES.min(upload.size),
     };
     match confirmation.run(|sample| check(permit, staging, sample)).await.map_err(store_error)? {
-        ConfirmationOutcome::Published(Sample { object, head }) => Ok(File {
+        ConfirmationOutcome::Published(Sample { object, head }) => Ok(UploadedFile {
             size: object.size,
             etag: object.etag,
             detected_type: Content::of(&head).detected_type().map(Into::into),

@@ -1,7 +1,7 @@
 //! The last request of an upload, `/confirm` or `/multipart/complete`, and its answer.
 
 use super::authorized::{AuthorizedUpload, Resumed};
-use super::confirm::{self, File};
+use super::confirm::{self, UploadedFile};
 use super::parts;
 use super::upload::{Kind, Upload};
 use crate::base::problem::{Code, Problem};
@@ -14,7 +14,7 @@ use crate::store::transfer_time;
 /// The uploads that this replica is finishing, by their id. A client that repeats a slow request joins
 /// the one under way, instead of making the store copy the file again.
 #[derive(Default)]
-pub struct UploadsInProgress(SingleFlight<String, Result<File, Problem>>);
+pub struct UploadsInProgress(SingleFlight<String, Result<UploadedFile, Problem>>);
 
 pub async fn finish(
     context: &mut Context<'_>,
@@ -53,7 +53,7 @@ impl UploadsInProgress {
         &self,
         authorized: &AuthorizedUpload<'_>,
         memory: &mut Memory,
-    ) -> Result<File, Problem> {
+    ) -> Result<UploadedFile, Problem> {
         let id = &authorized.upload().stamp.id;
         let mut is_own_result = false;
         let work = async {
@@ -73,7 +73,7 @@ impl UploadsInProgress {
 async fn make_file(
     authorized: &AuthorizedUpload<'_>,
     memory: &mut Memory,
-) -> Result<File, Problem> {
+) -> Result<UploadedFile, Problem> {
     match &authorized.upload().kind {
         Kind::StagedPut(staging) | Kind::StagedForm(staging) => {
             confirm::confirm(authorized, staging).await
@@ -86,7 +86,7 @@ async fn make_file(
             let etag = parts::complete(authorized, memory).await?;
             // Stores differ on whether the quotes are part of it.
             let etag = format!("\"{}\"", etag.trim_matches('"'));
-            Ok(File { size: layout.total_size, etag, detected_type: None })
+            Ok(UploadedFile { size: layout.total_size, etag, detected_type: None })
         }
     }
 }

@@ -26,8 +26,9 @@ pub fn merged<'a>(
     with_a_type(headers)
 }
 
-/// What a header sets. An ACL and the grants set one thing between them, and so do the encryption
-/// headers. A store refuses a mix of old and new ones, or would leave an old grant in force.
+/// What a header sets. The canned ACL and the `x-amz-grant-*` headers set one thing between them, and so
+/// do the encryption headers. A store refuses a mix of old and new ones, or would leave an old permission
+/// in force.
 fn subject(header: &str) -> &str {
     if header == "x-amz-acl" || header.starts_with("x-amz-grant-") {
         "access"

@@ -6,7 +6,7 @@ use jsonwebtoken::{EncodingKey, Header};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::confirm::File;
+use super::confirm::UploadedFile;
 use super::upload::Upload;
 use crate::auth::{Caller, RECEIPT_AUDIENCE};
 use crate::base::clock::DAY;
@@ -24,7 +24,7 @@ impl Receipts {
         &self,
         caller: &Caller,
         upload: &Upload,
-        file: &File,
+        file: &UploadedFile,
         now: u64,
     ) -> Result<String, Problem> {
         let claims = json!({

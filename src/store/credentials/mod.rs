@@ -21,7 +21,7 @@ pub use source::CredentialSource;
 
 use crate::base::clock;
 use crate::base::problem::{Code, Problem};
-use crate::base::refresh::{LONGEST_RETRY, Refresher, Renew};
+use crate::base::refresh::{LONGEST_RETRY, Refresher, Renew, Renewal};
 use crate::sigv4::{Credentials, Signer};
 
 const HOUR: u64 = 3600;
@@ -183,7 +183,7 @@ impl Renew for TemporaryCredentials {
         &self.refresher
     }
 
-    async fn renew(&self) -> Result<Duration, Duration> {
+    async fn renew(&self) -> Renewal {
         let store = &self.store_name;
         let old_expiry = self.expires();
         match self.fetch().await {
@@ -195,12 +195,12 @@ impl Renew for TemporaryCredentials {
                     tracing::info!(store, seconds_left, "new store keys");
                 }
                 let longest_ttl = self.longest_ttl.get().copied().unwrap_or(0);
-                Ok(Duration::from_secs(pause(left, longest_ttl)))
+                Renewal::Succeeded { next_in: Duration::from_secs(pause(left, longest_ttl)) }
             }
             Err(cause) => {
                 let source = self.source.name();
                 tracing::warn!(store, source, cause, "store keys cannot be renewed");
-                Err(longest_retry_pause(old_expiry))
+                Renewal::Failed { retry_within: longest_retry_pause(old_expiry) }
             }
         }
     }

@@ -24,27 +24,27 @@ pub struct StoreKind {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct File {
+pub struct SimulatedFile {
     pub bytes: String,
     pub stamp: Option<String>,
     pub tags: Option<String>,
 }
 
 /// A version's id and its file, which a delete marker lacks.
-type Version = (u32, Option<File>);
+type Version = (u32, Option<SimulatedFile>);
 
 /// A copy that has landed under the final key.
 #[derive(Debug)]
 pub struct Publication {
-    pub file: File,
-    pub replaced: Option<File>,
+    pub file: SimulatedFile,
+    pub replaced: Option<SimulatedFile>,
     /// When the confirmation that asked for it had last looked at the final key.
     pub looked_at: Instant,
     pub source_read_at: Instant,
     pub landed_at: Instant,
 }
 
-pub struct Bucket {
+pub struct SimulatedBucket {
     pub kind: StoreKind,
     /// Without it, every call takes exactly [`Self::ROUND_TRIP`].
     pub rng: Option<RefCell<Rng>>,
@@ -61,11 +61,11 @@ fn refusal(status: u16, code: &str) -> StoreError {
     StoreError::Refused { status, code: code.into() }
 }
 
-fn etag(file: &File) -> String {
+fn etag(file: &SimulatedFile) -> String {
     format!("\"{}\"", file.bytes)
 }
 
-impl Bucket {
+impl SimulatedBucket {
     pub const ROUND_TRIP: Duration = Duration::from_millis(20);
 
     pub fn new(kind: StoreKind, rng: Option<Rng>) -> Rc<Self> {
@@ -80,12 +80,12 @@ impl Bucket {
         })
     }
 
-    pub fn current(&self, key: &str) -> Option<File> {
+    pub fn current(&self, key: &str) -> Option<SimulatedFile> {
         self.objects.borrow().get(key)?.last()?.1.clone()
     }
 
     /// Writes a file, or deletes the key without naming a version.
-    pub fn put(&self, key: &str, file: Option<File>) {
+    pub fn put(&self, key: &str, file: Option<SimulatedFile>) {
         self.last_version.set(self.last_version.get() + 1);
         let mut objects = self.objects.borrow_mut();
         let versions = objects.entry(key.to_owned()).or_default();
@@ -171,18 +171,18 @@ struct OwnedCopy {
 
 /// One confirmation's way to the bucket.
 pub struct Connection {
-    bucket: Rc<Bucket>,
+    bucket: Rc<SimulatedBucket>,
     looked_at: Rc<Cell<Instant>>,
 }
 
 impl Connection {
-    pub fn new(bucket: &Rc<Bucket>) -> Self {
+    pub fn new(bucket: &Rc<SimulatedBucket>) -> Self {
         Self { bucket: Rc::clone(bucket), looked_at: Rc::new(Instant::now().into()) }
     }
 
     async fn call<T: 'static>(
         &self,
-        act: impl AsyncFnOnce(&Bucket) -> Result<T, StoreError> + 'static,
+        act: impl AsyncFnOnce(&SimulatedBucket) -> Result<T, StoreError> + 'static,
     ) -> Result<T, StoreError> {
         let bucket = Rc::clone(&self.bucket);
         let failure = (bucket.roll(100) < bucket.failure_rate.get()).then(|| bucket.roll(3));
@@ -229,7 +229,11 @@ impl Objects for Connection {
     async fn write(&self, key: &str, headers: Headers<'_>, body: &[u8]) -> Result<(), StoreError> {
         let key = key.to_owned();
         let only_if_new = headers.contains(&("if-none-match", "*"));
-        let file = File { bytes: String::from_utf8(body.into()).unwrap(), stamp: None, tags: None };
+        let file = SimulatedFile {
+            bytes: String::from_utf8(body.into()).unwrap(),
+            stamp: None,
+            tags: None,
+        };
         self.call(async move |bucket| {
             if only_if_new && bucket.current(&key).is_some() {
                 return Err(refusal(412, "PreconditionFailed"));

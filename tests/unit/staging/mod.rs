@@ -5,7 +5,7 @@ mod races;
 
 use std::rc::Rc;
 
-use bucket::{Bucket, Connection, FINAL_KEY, File, StoreKind};
+use bucket::{Connection, FINAL_KEY, SimulatedBucket, SimulatedFile, StoreKind};
 use tokio::task::LocalSet;
 use tokio::time::Instant;
 
@@ -43,13 +43,13 @@ fn store_kinds() -> impl Iterator<Item = StoreKind> {
 
 /// An upload to [`FINAL_KEY`]. Its bytes pass the check if they start with `good`.
 #[derive(Clone, Debug)]
-struct Upload {
+struct SimulatedUpload {
     stamp: Stamp,
     is_multipart: bool,
     has_tags: bool,
 }
 
-impl Upload {
+impl SimulatedUpload {
     fn new(started: u64) -> Self {
         Self {
             stamp: Stamp { id: format!("u{started}"), started },
@@ -62,18 +62,21 @@ impl Upload {
         format!("incoming/{}", self.stamp.id)
     }
 
-    fn send(&self, bucket: &Bucket, bytes: &str) {
+    fn send(&self, bucket: &SimulatedBucket, bytes: &str) {
         let stamp = self.is_multipart.then(|| self.stamp.to_string());
         let tags = (!self.is_multipart).then(|| "added=by-the-uploader".into());
-        let file = File { bytes: format!("{bytes} of {}", self.stamp.id), stamp, tags };
+        let file = SimulatedFile { bytes: format!("{bytes} of {}", self.stamp.id), stamp, tags };
         bucket.put(&self.staged_key(), Some(file));
     }
 
-    fn made(&self, file: &File) -> bool {
+    fn made(&self, file: &SimulatedFile) -> bool {
         file.stamp == Some(self.stamp.to_string())
     }
 
-    async fn confirm(&self, bucket: &Rc<Bucket>) -> Result<ConfirmationOutcome<()>, StoreError> {
+    async fn confirm(
+        &self,
+        bucket: &Rc<SimulatedBucket>,
+    ) -> Result<ConfirmationOutcome<()>, StoreError> {
         let tags = self.has_tags.then_some(("x-amz-tagging", TAGS));
         let staged_by = match self.is_multipart {
             true => StagedBy::Service { has_final_metadata: true },
@@ -105,14 +108,14 @@ async fn a_confirmation_takes_few_round_trips_and_copies_and_leaves_nothing() {
     for kind in kinds {
         for (is_multipart, has_tags) in [(false, false), (false, true), (true, false), (true, true)]
         {
-            let bucket = Bucket::new(kind, None);
-            let upload = Upload { is_multipart, has_tags, ..Upload::new(1) };
+            let bucket = SimulatedBucket::new(kind, None);
+            let upload = SimulatedUpload { is_multipart, has_tags, ..SimulatedUpload::new(1) };
             upload.send(&bucket, "good");
             let began = Instant::now();
             let outcome = LocalSet::new().run_until(upload.confirm(&bucket)).await;
             assert!(matches!(outcome, Ok(ConfirmationOutcome::Published(_))), "{outcome:?}");
 
-            let round_trips = began.elapsed().as_millis() / Bucket::ROUND_TRIP.as_millis();
+            let round_trips = began.elapsed().as_millis() / SimulatedBucket::ROUND_TRIP.as_millis();
             let is_frozen = !is_multipart && !kind.features.copy_conditions;
             let expected = match (is_frozen, kind.keeps_versions) {
                 (true, _) => (8, 2),
@@ -129,8 +132,8 @@ async fn a_confirmation_takes_few_round_trips_and_copies_and_leaves_nothing() {
 async fn bytes_that_were_sent_many_times_do_not_come_back_as_older_versions_are_deleted() {
     for kind in store_kinds() {
         for times in [2, 20] {
-            let bucket = Bucket::new(kind, None);
-            let upload = Upload::new(1);
+            let bucket = SimulatedBucket::new(kind, None);
+            let upload = SimulatedUpload::new(1);
             (0..times).for_each(|_| upload.send(&bucket, "good"));
             let tasks = LocalSet::new();
             let first = tasks.run_until(upload.confirm(&bucket)).await;

@@ -10,8 +10,8 @@ use fastrand::Rng;
 use tokio::task::{LocalSet, spawn_local};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::bucket::{Bucket, FINAL_KEY, File, Publication, StoreKind};
-use super::{TAGS, Upload, store_kinds};
+use super::bucket::{FINAL_KEY, Publication, SimulatedBucket, SimulatedFile, StoreKind};
+use super::{SimulatedUpload, TAGS, store_kinds};
 use crate::store::staging::ConfirmationOutcome;
 
 const RUNS_FOR_EACH_KIND: u64 = 300;
@@ -27,25 +27,28 @@ struct History {
 }
 
 struct Run {
-    bucket: Rc<Bucket>,
-    uploads: Vec<Upload>,
+    bucket: Rc<SimulatedBucket>,
+    uploads: Vec<SimulatedUpload>,
     history: History,
 }
 
 async fn simulate(kind: StoreKind, seed: u64) -> Run {
     let mut rng = Rng::with_seed(seed);
-    let bucket = Bucket::new(kind, Some(rng.fork()));
+    let bucket = SimulatedBucket::new(kind, Some(rng.fork()));
     let history = Rc::new(RefCell::new(History { has_faults: rng.bool(), ..History::default() }));
     let has_faults = history.borrow().has_faults;
     bucket.failure_rate.set(if has_faults { 6 } else { 0 });
     if rng.bool() {
-        bucket.put(FINAL_KEY, Some(File { bytes: "good old".into(), stamp: None, tags: None }));
+        bucket.put(
+            FINAL_KEY,
+            Some(SimulatedFile { bytes: "good old".into(), stamp: None, tags: None }),
+        );
     }
     let uploads: Vec<_> = (1..=rng.u64(1..=3))
-        .map(|started| Upload {
+        .map(|started| SimulatedUpload {
             is_multipart: rng.u8(..4) == 0,
             has_tags: rng.bool(),
-            ..Upload::new(started)
+            ..SimulatedUpload::new(started)
         })
         .collect();
     uploads.iter().for_each(|upload| upload.send(&bucket, "good"));
@@ -111,7 +114,7 @@ async fn simulate(kind: StoreKind, seed: u64) -> Run {
 }
 
 impl Run {
-    fn maker_of(&self, file: &File) -> Option<usize> {
+    fn maker_of(&self, file: &SimulatedFile) -> Option<usize> {
         self.uploads.iter().position(|upload| upload.made(file))
     }
 

@@ -39,7 +39,7 @@ impl Ledger {
     }
 
     /// Each count is kept here as well. That way an outage of Redis hands out no fresh allowance,
-    /// and Redis learns afterwards what this replica granted without it.
+    /// and Redis learns afterwards what this replica allowed without it.
     async fn charge_in_redis(self, redis: Arc<RedisCounts>, costs: Vec<Cost>) -> Vec<Charged> {
         let entries: Vec<_> =
             costs.iter().map(|cost| (*cost, self.local.take_report(cost))).collect();

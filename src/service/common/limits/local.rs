@@ -32,7 +32,7 @@ impl Default for LocalCounts {
 pub(super) struct LocalReport {
     /// The shared count is at least this, even if Redis has lost its data.
     pub spent: f64,
-    /// This much was granted while Redis was away, and is to be added to the shared count.
+    /// This much was allowed while Redis was away, and is to be added to the shared count.
     pub unshared: f64,
 }
 

@@ -41,12 +41,12 @@ for index, key in ipairs(KEYS) do
 end
 return lacking";
 
-type Connection = Arc<MultiplexedConnection>;
+type SharedConnection = Arc<MultiplexedConnection>;
 
 pub struct RedisCounts {
     client: Client,
     script: Script,
-    connection: tokio::sync::Mutex<Option<Connection>>,
+    connection: tokio::sync::Mutex<Option<SharedConnection>>,
     /// When the next request may try Redis again. This is `None` while Redis is up.
     next_try: parking_lot::Mutex<Option<Instant>>,
 }
@@ -112,7 +112,7 @@ impl RedisCounts {
     }
 
     /// Gives the connection that all requests share. A new one is made if there is none, or if it is the `broken` one.
-    async fn connect(&self, broken: Option<&Connection>) -> RedisResult<Connection> {
+    async fn connect(&self, broken: Option<&SharedConnection>) -> RedisResult<SharedConnection> {
         let mut kept = self.connection.lock().await;
         if let Some(connection) = &*kept
             && !broken.is_some_and(|broken| Arc::ptr_eq(connection, broken))
