@@ -1,7 +1,9 @@
 //! What the benchmarks share.
 
+#[cfg(feature = "peers")]
+pub mod peers;
 pub mod server;
-pub mod signers;
+pub mod store;
 pub mod tokens;
 
 use std::hint::black_box;

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 
-use crate::signers::{BUCKET, KEY_ID, SECRET};
+use crate::store::{BUCKET, KEY_ID, SECRET};
 use crate::tokens::{AUDIENCE, ISSUER};
 
 pub const ORIGIN: &str = "https://app.example.com";

@@ -9,7 +9,7 @@ use std::net::TcpStream;
 use anyhow::{Result, ensure};
 use jsonwebtoken::{EncodingKey, Header};
 use presignd_benches::server::{Server, buckets, config};
-use presignd_benches::signers::SECRET;
+use presignd_benches::store::SECRET;
 use presignd_benches::tokens::{claims, subject};
 
 const CONNECTIONS: usize = 32;

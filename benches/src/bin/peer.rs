@@ -1,5 +1,5 @@
-//! The services that presignd is measured against: `peer floor`, `peer rusty-s3`, `peer aws-sdk-s3`.
-//! The last two are the endpoint as a team would write it: check the token and the prefix, sign.
+//! The endpoint as a team would write it, which checks the token and the prefix and then signs.
+//! Run it as `peer rusty-s3` or `peer aws-sdk-s3`.
 
 use anyhow::{Result, bail};
 use axum::extract::State;
@@ -8,7 +8,8 @@ use axum::routing::post;
 use axum::serve::ListenerExt;
 use axum::{Json, Router};
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
-use presignd_benches::signers::{LIFETIME, Rusty, Sdk};
+use presignd_benches::peers::{Rusty, Sdk};
+use presignd_benches::store::LIFETIME;
 use presignd_benches::tokens::{AUDIENCE, ISSUER};
 use serde::{Deserialize, Serialize};
 
@@ -79,17 +80,9 @@ fn service(signer: Signer) -> Result<Router> {
 #[tokio::main]
 async fn main() -> Result<()> {
     let router = match std::env::args().nth(1).as_deref() {
-        Some("floor") => {
-            // As long as a real answer.
-            let constant = &*format!("\"{}\"", "x".repeat(480)).leak();
-            Router::new().route(
-                "/presign",
-                post(async move || ([("content-type", "application/json")], constant)),
-            )
-        }
         Some("rusty-s3") => service(Signer::Rusty(Box::new(Rusty::new()?)))?,
         Some("aws-sdk-s3") => service(Signer::Sdk(Sdk::default()))?,
-        _ => bail!("usage: peer floor | rusty-s3 | aws-sdk-s3"),
+        _ => bail!("usage: peer rusty-s3 | aws-sdk-s3"),
     };
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     eprintln!("{}", serde_json::json!({ "address": listener.local_addr()? }));

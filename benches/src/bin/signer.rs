@@ -5,7 +5,8 @@ use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
 use presignd::sigv4::{Addressing, Credentials, Endpoint, Request, Signer};
-use presignd_benches::signers::{BUCKET, ENDPOINT, KEY_ID, LIFETIME, REGION, Rusty, SECRET, Sdk};
+use presignd_benches::peers::{Rusty, Sdk};
+use presignd_benches::store::{BUCKET, ENDPOINT, KEY_ID, LIFETIME, REGION, SECRET};
 use presignd_benches::{hash_limit, median, time};
 
 const ROUNDS: usize = 15;

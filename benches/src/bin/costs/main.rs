@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result};
 use jsonwebtoken::{EncodingKey, Header};
 use presignd_benches::server::{Server, config};
-use presignd_benches::signers::SECRET;
+use presignd_benches::store::SECRET;
 use presignd_benches::tokens::claims;
 use presignd_benches::{median, time};
 use serde_json::{Value, json};

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use cases::{CASES, Case, FEW, MANY};
+use cases::{CASES, Case, FEW, MANY, Program};
 use presignd_benches::server::{self, Server};
-use presignd_benches::signers::{KEY_ID, SECRET};
+use presignd_benches::store::{KEY_ID, SECRET};
 use presignd_benches::{median, quantile};
 use serde::Deserialize;
 
@@ -38,9 +38,11 @@ impl<'a> Subject<'a> {
         let (folder, signed) = (shared.join(case.name), callers::signed()?);
         std::fs::create_dir_all(&folder)?;
         std::fs::copy(signed.join("issuer.pem"), folder.join("issuer.pem"))?;
-        let server = match case.peer {
-            Some(peer) => Server::start("peer", &[peer], &folder)?,
-            None => Server::with_config(&case.program()?, &folder, &config(case))?,
+        let binary = case.binary()?;
+        let server = match case.program {
+            Program::Presignd => Server::with_config(&binary, &folder, &config(case))?,
+            Program::Floor => Server::start(&binary, &[], &folder)?,
+            Program::Peer(signer) => Server::start(&binary, &[signer], &folder)?,
         };
         let mut callers = signed.join(case.callers);
         if case.kind == "visit" {
@@ -48,7 +50,7 @@ impl<'a> Subject<'a> {
             callers = folder.join("links");
         }
         let subject = Self { case, folder, callers, server };
-        if case.new_tokens || case.peer.is_some() {
+        if case.new_tokens || case.program != Program::Presignd {
             subject.measure(&signed.join(FEW), "0")?;
         } else {
             // Until it has met each caller once.
@@ -79,9 +81,11 @@ impl<'a> Subject<'a> {
         std::thread::sleep(std::time::Duration::from_millis(100));
         let cpu = server.cpu_seconds()? - before;
         let answered = load.requests * case.batch.max(1);
-        let urls =
-            if case.peer.is_some() { answered } else { grants_in(&folder.join("audit.log"))? };
-        ensure!(urls >= answered, "{}: not every URL was granted", case.name);
+        let urls = match case.program {
+            Program::Presignd => urls_in(&folder.join("audit.log"))?,
+            _ => answered,
+        };
+        ensure!(urls >= answered, "{}: not every URL was signed", case.name);
         let rate = load.requests as f64 / load.micros * 1e6;
         let figures = [cpu * 1e6 / urls as f64, rate, load.p99 / 1e3, server.megabytes("VmHWM")?];
         Ok((figures, load.requests))
@@ -120,15 +124,15 @@ fn config(case: &Case) -> String {
     text + &server::buckets(case.buckets, case.rules) + case.rule
 }
 
-/// Empties the log too, so that the kernel does not write it out during the next run.
-fn grants_in(audit_log: &Path) -> Result<usize> {
-    let mut grants = 0;
+/// Counts the audit lines. It empties the log too, so that the kernel does not write it out during the next run.
+fn urls_in(audit_log: &Path) -> Result<usize> {
+    let mut urls = 0;
     for line in BufReader::new(std::fs::File::open(audit_log)?).lines() {
         ensure!(line?.ends_with("\"allow\"}"), "a request was denied");
-        grants += 1;
+        urls += 1;
     }
     std::fs::write(audit_log, "")?;
-    Ok(grants)
+    Ok(urls)
 }
 
 fn main() -> Result<()> {
@@ -139,7 +143,7 @@ fn main() -> Result<()> {
     };
     let cases: Vec<_> = match arguments.get(1..) {
         Some(names @ [_, ..]) => names.iter().map(named).collect::<Result<_>>()?,
-        _ => CASES.iter().filter(|case| case.program().is_ok()).collect(),
+        _ => CASES.iter().filter(|case| case.binary().is_ok()).collect(),
     };
 
     let scratch = tempfile::tempdir()?;

@@ -1,19 +1,11 @@
 //! The peers' signers, set up for the same work as ours.
 
-use std::time::Duration;
-
 use anyhow::Result;
 use aws_sdk_s3::config::{Credentials, Region};
 use aws_sdk_s3::presigning::PresigningConfig;
 use rusty_s3::{S3Action, UrlStyle};
 
-pub const ENDPOINT: &str = "https://storage.yandexcloud.net";
-pub const REGION: &str = "ru-central1";
-pub const BUCKET: &str = "acme-uploads";
-// The keys of AWS's documentation, which open nothing.
-pub const KEY_ID: &str = "AKIAIOSFODNN7EXAMPLE";
-pub const SECRET: &str = "wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY";
-pub const LIFETIME: Duration = Duration::from_secs(900);
+use crate::store::{BUCKET, ENDPOINT, KEY_ID, LIFETIME, REGION, SECRET};
 
 pub struct Rusty(rusty_s3::Bucket, rusty_s3::Credentials);
 
