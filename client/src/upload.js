@@ -39,6 +39,8 @@ import { SinglePutTransfer } from './single-put.js';
 
 const MULTIPART_THRESHOLD = 8 * 1024 ** 2;
 const MAX_PUT_SIZE = 5 * 1024 ** 3;
+// These denials mean that no rule covers the upload. The vaguest comes first.
+const NO_RULE_CODES = ['bucket_not_allowed', 'method_not_allowed', 'prefix_not_allowed'];
 
 /**
  * Starts an upload, and returns a promise of its result that also has `pause` and `resume` methods.
@@ -88,13 +90,22 @@ async function runUpload(context, openFile, options, pauseController) {
       discard = cancelSignal?.aborted || hasErrorCode(error, 'object_exists', 'content_mismatch');
       const isDenial = error instanceof PresigndError && error.status === 403;
       if (!isDenial || transfer.wasAuthorized) throw error;
-      // If both kinds are denied, `method_not_allowed` is the less useful reason to report.
-      if (!denial || denial.code === 'method_not_allowed') denial = error;
+      if (!denial || specificity(error) > specificity(denial)) denial = error;
     } finally {
       await transfer.close(discard);
     }
   }
   throw denial;
+}
+
+/**
+ * Ranks the denials of the two kinds of transfer. The most useful one comes from a rule that covers the
+ * upload and refuses something about the file, such as its size.
+ * @param {PresigndError} denial
+ */
+function specificity({ code }) {
+  const index = NO_RULE_CODES.indexOf(code);
+  return index === -1 ? NO_RULE_CODES.length : index;
 }
 
 /**

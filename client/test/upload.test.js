@@ -163,3 +163,10 @@ test('many uploads can share a signal, which gets one listener and keeps none', 
   await Promise.all(Array.from({ length: 20 }, () => client.upload(fileOf('a'), { signal, onProgress })));
   assert.deepEqual([most, getEventListeners(signal, 'abort').length], [1, 0]);
 });
+
+test('a file that is too large for its rule says so, although another prefix allows parts', async (t) => {
+  const rig = new Rig(t);
+  rig.fail('/multipart', () => problem(403, 'prefix_not_allowed'));
+  rig.fail('/presign', () => problem(403, 'size_not_allowed'));
+  await assert.rejects(rig.client().upload(fileOf(largeBytes())), { code: 'size_not_allowed' });
+});
