@@ -36,7 +36,7 @@ export function onAbort(signal, listener) {
 }
 
 /** @param {AbortSignal | undefined} signal */
-function abortReason(signal) {
+export function abortReason(signal) {
   if (signal?.reason !== undefined) return signal.reason;
   const error = new Error('The operation was aborted.');
   error.name = 'AbortError';

@@ -3,7 +3,7 @@ import { Batcher } from './batch.js';
 import { TO_FILE_SOURCE, sourceFromBlob } from './file.js';
 import { parseListing } from './listing.js';
 import { Pipeline } from './pipeline.js';
-import { confirm } from './result.js';
+import { stagedUploadResult } from './result.js';
 import { ResumeRecords } from './resume.js';
 import { Service } from './service.js';
 import { Store } from './store.js';
@@ -70,7 +70,8 @@ export class Presignd {
    */
   async confirm(upload, { signal } = {}) {
     if (typeof upload !== 'string') throw new TypeError('upload must be the handle that a rule with staging gives');
-    return confirm(this.#context.service, upload, signal);
+    const response = await this.#context.service.post('/confirm', { upload }, signal);
+    return stagedUploadResult(response);
   }
 
   /**

@@ -50,6 +50,7 @@ export class MultipartTransfer {
    */
   #uploadedParts = new Set();
   #hasRestarted = false;
+  isCommitted = false;
 
   /**
    * @param {ClientContext} context
@@ -108,13 +109,17 @@ export class MultipartTransfer {
 
     await this.#sendMissingParts(entry, record, signal);
     try {
-      const response = await this.#context.service.post('/multipart/complete', { upload: record.upload }, signal);
+      const { upload } = record;
+      const response = await this.#context.service.postIrrevocably('/multipart/complete', { upload }, signal, () => {
+        this.isCommitted = true;
+      });
       await entry.erase();
       return resultFromCompletion(response);
     } catch (error) {
       if (!hasErrorCode(error, 'upload_not_found')) throw error;
       // A completion that conflicted with another write cannot be repeated. The store requires a new
       // upload, so this starts over, but only once.
+      this.isCommitted = false;
       this.#record = undefined;
       this.#uploadedParts.clear();
       await this.#discard(entry, record);

@@ -32,8 +32,9 @@ export class PauseController {
    * @template T
    * @param {(signal: AbortSignal) => Promise<T>} task Its signal aborts on a pause and on a cancel.
    * @param {AbortSignal | undefined} cancelSignal
+   * @param {() => boolean} isCommitted Tells whether it is too late to pause or cancel the task.
    */
-  async run(task, cancelSignal) {
+  async run(task, cancelSignal, isCommitted) {
     while (true) {
       const notPaused = this.#resumed?.promise ?? Promise.resolve();
       await abortable(notPaused, cancelSignal);
@@ -41,6 +42,7 @@ export class PauseController {
       try {
         return await withLinkedController([pauseSignal, cancelSignal], ({ signal }) => task(signal));
       } catch (error) {
+        if (isCommitted()) throw error;
         throwIfAborted(cancelSignal);
         if (!pauseSignal.aborted) throw error;
       }

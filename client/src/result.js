@@ -1,16 +1,4 @@
-/** @import { Service } from './service.js' */
 /** @import { UploadResult } from './types.js' */
-
-/**
- * Asks the service to check a staged upload and move it to its key.
- * @param {Service} service
- * @param {string} upload The upload handle.
- * @param {AbortSignal | undefined} signal
- */
-export async function confirm(service, upload, signal) {
-  const response = await service.post('/confirm', { upload }, signal);
-  return stagedUploadResult(response);
-}
 
 /**
  * Builds the result of a multipart upload. Every completion has an ETag, so that does not show whether the
@@ -37,10 +25,10 @@ export function plainUploadResult(response, size) {
 }
 
 /**
- * @param {any} response
+ * @param {any} response The response from `/confirm`, or from the completion of a staged multipart upload.
  * @returns {UploadResult}
  */
-function stagedUploadResult(response) {
+export function stagedUploadResult(response) {
   const result = plainUploadResult(response, response.size);
   if (response.etag) result.etag = response.etag;
   if (response.content_type) result.contentType = response.content_type;

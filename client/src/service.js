@@ -1,4 +1,4 @@
-import { abortable, throwIfAborted, withTimeout } from './abort.js';
+import { abortReason, abortable, onAbort, throwIfAborted, withTimeout } from './abort.js';
 import { isBlockedByCors } from './cors.js';
 import { PresigndError } from './error.js';
 import { RateLimitQueue, isRateLimited, retryAfterMs } from './rate-limit.js';
@@ -14,6 +14,7 @@ import { NO_RESPONSE, backoff, isSuccess, isTransient } from './retry.js';
  * @property {string} body
  * @property {AbortSignal | undefined} signal Aborts the request while it waits to be sent.
  * @property {AbortSignal | undefined} inFlightSignal Aborts the request once it has been sent.
+ * @property {() => void} [onSend] Is called just before each attempt is sent.
  */
 
 // The timeout is generous because a store can take a while to join the parts of a large object.
@@ -50,9 +51,33 @@ export class Service {
    */
   async post(path, body, signal, options) {
     const inFlightSignal = options ? options.inFlightSignal : signal;
-    /** @type {ServiceRequest} */
-    const request = { url: this.url + path, body: JSON.stringify(body), signal, inFlightSignal };
+    return this.#sendWithRetries({ url: this.url + path, body: JSON.stringify(body), signal, inFlightSignal });
+  }
 
+  /**
+   * Posts a request that cannot be taken back. `signal` aborts it only until it is first sent. From then on
+   * the service may have acted on it, so it runs to its end, retries included, to learn the outcome.
+   * @param {string} path
+   * @param {object} body
+   * @param {AbortSignal} signal
+   * @param {() => void} onCommitted Is called when `signal` has lost its effect.
+   * @returns {Promise<any>} The response's JSON.
+   */
+  async postIrrevocably(path, body, signal, onCommitted) {
+    const controller = new AbortController();
+    const stopListening = onAbort(signal, () => controller.abort(abortReason(signal)));
+    const onSend = () => {
+      stopListening();
+      onCommitted();
+    };
+    /** @type {ServiceRequest} */
+    const request = { url: this.url + path, body: JSON.stringify(body), signal: controller.signal, inFlightSignal: undefined, onSend };
+    return this.#sendWithRetries(request).finally(stopListening);
+  }
+
+  /** @param {ServiceRequest} request */
+  async #sendWithRetries(request) {
+    const { signal } = request;
     for (let retryCount = 0; ; retryCount++) {
       const response = await this.#rateLimitQueue.run(() => this.#sendWithRefresh(request), signal);
       const { status, json } = response;
@@ -80,12 +105,13 @@ export class Service {
    * @param {{ refresh: boolean }} authOptions
    * @returns {Promise<ServiceResponse>}
    */
-  async #sendOnce({ url, body, signal, inFlightSignal }, authOptions) {
+  async #sendOnce({ url, body, signal, inFlightSignal, onSend }, authOptions) {
     const authHeaders = await abortable(this.#authenticator.headers(authOptions), signal);
     throwIfAborted(signal);
     const headers = { ...authHeaders, 'content-type': 'application/json' };
     const credentials = this.#authenticator.fetchCredentials;
 
+    onSend?.();
     const response = await fetchJson(url, { method: 'POST', headers, body, credentials }, inFlightSignal);
     this.#onRequest?.({ target: 'service', method: 'POST', url, status: response.status });
     if (response.status !== NO_RESPONSE) this.#hasEverResponded = true;

@@ -2,7 +2,7 @@ import { throwIfAborted } from './abort.js';
 import { PresigndError } from './error.js';
 import { readRange } from './file.js';
 import { md5 } from './hash/md5.js';
-import { confirm, plainUploadResult } from './result.js';
+import { plainUploadResult, stagedUploadResult } from './result.js';
 
 /** @import { UrlAge } from './pipeline.js' */
 /** @import { Grant as PresignResponse } from './types.js' */
@@ -31,10 +31,11 @@ export class SinglePutTransfer {
   /** @type {string | undefined} */
   #contentMd5;
   /**
-   * The PUT that the store accepted. It is kept so that a pause during confirmation does not send the file again.
+   * The PUT that the store accepted. It is kept so that a pause before the confirmation does not send the file again.
    * @type {PresignResponse | undefined}
    */
   #successfulPut;
+  isCommitted = false;
 
   /**
    * @param {ClientContext} context
@@ -54,8 +55,12 @@ export class SinglePutTransfer {
     if (!this.#successfulPut) this.#successfulPut = await this.#putFile(signal);
     const { upload } = this.#successfulPut;
     // Only a staged upload has an upload handle.
-    if (upload) return confirm(this.#context.service, upload, signal);
-    return plainUploadResult(this.#successfulPut, this.#job.file.size);
+    if (!upload) return plainUploadResult(this.#successfulPut, this.#job.file.size);
+
+    const response = await this.#context.service.postIrrevocably('/confirm', { upload }, signal, () => {
+      this.isCommitted = true;
+    });
+    return stagedUploadResult(response);
   }
 
   async close() {}

@@ -47,7 +47,8 @@
  * @property {Record<string, string> | undefined} [metadata]
  * @property {boolean | undefined} [checksum] The default is the client's `checksum` option.
  * @property {((progress: Progress) => void) | undefined} [onProgress]
- * @property {AbortSignal | undefined} [signal] Cancels the upload and discards the parts sent so far.
+ * @property {AbortSignal | undefined} [signal] Cancels the upload and discards the parts sent so far. Once
+ *   the confirmation has been sent it is too late, and the upload resolves with its result.
  */
 
 /**

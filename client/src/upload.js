@@ -33,6 +33,8 @@ import { SinglePutTransfer } from './single-put.js';
  * One way to get a file into the store: a single PUT or a multipart upload.
  * @typedef {object} Transfer
  * @property {boolean} wasAuthorized Whether the service has allowed this transfer to start.
+ * @property {boolean} isCommitted Whether the request that publishes the file has been sent. After that, it is
+ *   too late to pause or cancel.
  * @property {(signal: AbortSignal) => Promise<UploadResult>} run Uploads the file. It is called again after each pause.
  * @property {(discard: boolean) => Promise<void>} close Cleans up. With `discard`, it also drops any uploaded parts.
  */
@@ -84,10 +86,11 @@ async function runUpload(context, openFile, options, pauseController) {
     const transfer = new TransferClass(context, job);
     let discard = false;
     try {
-      return await pauseController.run((signal) => transfer.run(signal), cancelSignal);
+      return await pauseController.run((signal) => transfer.run(signal), cancelSignal, () => transfer.isCommitted);
     } catch (error) {
+      const wasCancelled = cancelSignal?.aborted && !transfer.isCommitted;
       // After any other failure the parts are kept, so that the upload can be resumed.
-      discard = cancelSignal?.aborted || hasErrorCode(error, 'object_exists', 'content_mismatch');
+      discard = wasCancelled || hasErrorCode(error, 'object_exists', 'content_mismatch');
       const isDenial = error instanceof PresigndError && error.status === 403;
       if (!isDenial || transfer.wasAuthorized) throw error;
       if (!denial || specificity(error) > specificity(denial)) denial = error;

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import Uppy from '@uppy/core';
 import { PresigndUploader } from '../src/uppy.js';
-import { Rig, fileOf, hang, largeBytes, lost, problem } from './rig.js';
+import { Rig, fileOf, largeBytes, lost, problem } from './rig.js';
 
 const staged = (t) => Object.assign(new Rig(t), { staging: true });
 const confirmed = (size) => ({ bucket: 'b', key: 'k', size, etag: '"etag"', contentType: 'image/png', detectedType: 'image/jpeg', receipt: 'receipt-k' });
@@ -22,14 +22,39 @@ test('the handle that is confirmed belongs to the URL that worked', async (t) =>
   assert.deepEqual(rig.to('/confirm').map(({ json }) => json), [{ upload: `staged-${key}` }]);
 });
 
-test('a pause during the confirmation does not send the file again', async (t) => {
+for (const [path, bytes] of [['/confirm', Buffer.from('abc')], ['/multipart/complete', largeBytes()]]) {
+  test(`a pause or a cancel after ${path} was sent is too late, even if its response is lost`, async (t) => {
+    const rig = staged(t);
+    const cancel = new AbortController();
+    const upload = rig.client().upload(fileOf(bytes), { key: 'k', signal: cancel.signal });
+    rig.fail(path, async ({ proceed }) => {
+      await proceed();
+      upload.pause();
+      cancel.abort();
+      return lost();
+    });
+    assert.deepEqual(await upload, confirmed(bytes.length));
+    assert.deepEqual([rig.to(path).length, rig.to('/multipart/abort').length], [2, 0]);
+  });
+
+  test(`when ${path} fails after a late cancel, the failure is reported, since the file may be there`, async (t) => {
+    const rig = staged(t);
+    const cancel = new AbortController();
+    rig.fail(path, () => (cancel.abort(), lost()));
+    await assert.rejects(rig.client({ retries: 0 }).upload(fileOf(bytes), { signal: cancel.signal }), { code: 'network_error' });
+    assert.deepEqual(rig.to('/multipart/abort'), []);
+  });
+}
+
+test('a cancel while the confirmation waits for its token is in time', async (t) => {
   const rig = staged(t);
-  const upload = rig.client().upload(fileOf('abc'), { key: 'k' });
-  await Promise.race([upload, new Promise((resolve) => rig.fail('/confirm', (call) => (resolve(), hang(call))))]);
-  upload.pause();
-  upload.resume();
-  assert.deepEqual(await upload, confirmed(3));
-  assert.equal(rig.to('/object').length, 1);
+  const cancel = new AbortController();
+  const getToken = () => {
+    if (rig.objects.size > 0) cancel.abort();
+    return 'token';
+  };
+  await assert.rejects(rig.client({ getToken }).upload(fileOf('a'), { signal: cancel.signal }), { name: 'AbortError' });
+  assert.deepEqual(rig.to('/confirm'), []);
 });
 
 test('a staged upload in parts gets its receipt from the completion', async (t) => {
