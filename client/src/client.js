@@ -64,8 +64,9 @@ export class Presignd {
   }
 
   /**
-   * Finishes a staged upload that was sent by other means, such as a form. It is safe to call more than once.
-   * @param {string} upload The upload handle in the result of `presign`.
+   * Finishes a staged upload that was sent with `confirm: false`, or by other means such as a form. It is safe
+   * to call more than once.
+   * @param {string} upload The upload handle in the result of `upload` or `presign`.
    * @param {CallOptions} [options]
    */
   async confirm(upload, { signal } = {}) {

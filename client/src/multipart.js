@@ -3,7 +3,7 @@ import { hasErrorCode } from './error.js';
 import { fileUnreadableError, readRange } from './file.js';
 import { md5 } from './hash/md5.js';
 import { sha256 } from './hash/sha256.js';
-import { resultFromCompletion } from './result.js';
+import { plainUploadResult, resultFromCompletion } from './result.js';
 
 /** @import { UrlAge } from './pipeline.js' */
 /** @import { ResumeEntry, ResumeRecord } from './resume.js' */
@@ -108,6 +108,12 @@ export class MultipartTransfer {
     const record = this.#record;
 
     await this.#sendMissingParts(entry, record, signal);
+    if (!this.#job.confirm) {
+      // The handle now belongs to the caller. If the record stayed, another upload of this file could
+      // complete or abort it.
+      await entry.erase();
+      return { ...plainUploadResult(record.destination, this.#job.file.size), upload: record.upload };
+    }
     try {
       const { upload } = record;
       const response = await this.#context.service.postIrrevocably('/multipart/complete', { upload }, signal, () => {
@@ -142,7 +148,13 @@ export class MultipartTransfer {
       return this.#context.service.post('/multipart', fields, signal, { inFlightSignal });
     });
     /** @type {ResumeRecord} */
-    const record = { upload: response.upload, partSize: response.part_size, expiresAt: response.expires_at, hashes: {} };
+    const record = {
+      upload: response.upload,
+      partSize: response.part_size,
+      expiresAt: response.expires_at,
+      hashes: {},
+      destination: { bucket: response.bucket, key: response.key, public_url: response.public_url },
+    };
     await entry.write(record);
     return record;
   }
@@ -155,6 +167,11 @@ export class MultipartTransfer {
   async #tryResume(entry, signal) {
     const record = await entry.read();
     if (!record) return undefined;
+    // Without a completion, only the record can tell the key.
+    if (!this.#job.confirm && !record.destination) {
+      await this.#discard(entry, record);
+      return undefined;
+    }
 
     let status;
     try {

@@ -10,6 +10,8 @@ import { tryLock } from './lock.js';
  * @property {number} partSize
  * @property {string} expiresAt
  * @property {Record<number, string>} hashes The SHA-256 of every part that was ever started, by part number.
+ * @property {{ bucket: string, key: string, public_url?: string }} [destination] Where the file will be, as the
+ *   service said at the start. The records of the first release lack this.
  */
 
 /**
@@ -86,10 +88,10 @@ export class ResumeRecords {
     });
     if (saved?.version !== RECORD_VERSION) return undefined;
 
-    const { upload, partSize, expiresAt, hashes } = saved;
+    const { upload, partSize, expiresAt, hashes, destination } = saved;
     const isValid = typeof upload === 'string' && Number.isInteger(partSize) && partSize > 0 && hashes instanceof Object;
     if (!isValid) return undefined;
-    return { upload, partSize, expiresAt, hashes };
+    return { upload, partSize, expiresAt, hashes, destination };
   }
 
   /**

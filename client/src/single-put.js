@@ -54,8 +54,10 @@ export class SinglePutTransfer {
   async run(signal) {
     if (!this.#successfulPut) this.#successfulPut = await this.#putFile(signal);
     const { upload } = this.#successfulPut;
+    const result = plainUploadResult(this.#successfulPut, this.#job.file.size);
     // Only a staged upload has an upload handle.
-    if (!upload) return plainUploadResult(this.#successfulPut, this.#job.file.size);
+    if (!upload) return result;
+    if (!this.#job.confirm) return { ...result, upload };
 
     const response = await this.#context.service.postIrrevocably('/confirm', { upload }, signal, () => {
       this.isCommitted = true;
@@ -152,12 +154,16 @@ export class SinglePutTransfer {
    */
   async #presign(signal) {
     const { pipeline, service } = this.#context;
-    const { fields, cancelSignal } = this.#job;
+    const { fields, confirm, cancelSignal } = this.#job;
     const requestedAt = Date.now();
     const body = { method: 'PUT', ...fields, content_md5: this.#contentMd5 };
     // A pause lets the response arrive, because the allowance is charged whether or not it is read.
     /** @type {PresignResponse} */
     const request = await service.post('/presign', body, signal, { inFlightSignal: cancelSignal });
+    if (!confirm && !request.upload) {
+      const detail = 'confirm: false needs a rule with staging, because this one would publish the file at once';
+      throw new PresigndError({ code: 'option_not_allowed', detail });
+    }
     // A signature's time is rounded down to the second, so the URL can expire up to a second early.
     const reusableUntil = requestedAt + (request.expires_in - 1) * 1000;
     this.#presigned = { request, reusableUntil, age: pipeline.trackAge(request) };

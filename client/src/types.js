@@ -46,6 +46,8 @@
  * @property {string | undefined} [contentType] The default is the file's own type.
  * @property {Record<string, string> | undefined} [metadata]
  * @property {boolean | undefined} [checksum] The default is the client's `checksum` option.
+ * @property {boolean | undefined} [confirm] With `false`, the bytes are sent but the file is not published. The
+ *   result then has `upload`, for your backend to confirm. The rule needs `staging`.
  * @property {((progress: Progress) => void) | undefined} [onProgress]
  * @property {AbortSignal | undefined} [signal] Cancels the upload and discards the parts sent so far. Once
  *   the confirmation has been sent it is too late, and the upload resolves with its result.
@@ -68,6 +70,7 @@
  * @property {string} [detectedType] The type detected from the file's first bytes. Only a staged upload has this,
  *   and only if the type was recognized.
  * @property {string} [receipt] A receipt for your backend to verify. Only a staged upload has this.
+ * @property {string} [upload] The upload handle to confirm. Only an upload with `confirm: false` has this.
  */
 
 /** @typedef {Promise<UploadResult> & { pause(): void, resume(): void }} Upload */

@@ -24,6 +24,7 @@ import { SinglePutTransfer } from './single-put.js';
  * @property {FileSource} file
  * @property {ReturnType<typeof requestFields>} fields The fields that describe the upload to the service.
  * @property {boolean} checksum
+ * @property {boolean} confirm Whether to publish the file. If not, the result has the upload handle.
  * @property {AbortSignal | undefined} cancelSignal Aborts only on a cancel. The signal that `Transfer.run` gets
  *   also aborts on a pause.
  * @property {(loaded: number) => void} reportProgress
@@ -68,13 +69,15 @@ export function startUpload(context, openFile, options) {
  * @param {PauseController} pauseController
  */
 async function runUpload(context, openFile, options, pauseController) {
-  const { onProgress, signal: cancelSignal, checksum = context.checksum } = options;
+  const { onProgress, signal: cancelSignal, checksum = context.checksum, confirm = true } = options;
+  if (typeof confirm !== 'boolean') throw new TypeError('confirm must be true or false');
   const file = await abortable(openFile(), cancelSignal);
   /** @type {UploadJob} */
   const job = {
     file,
     fields: requestFields(file, options, context.bucket),
     checksum,
+    confirm,
     cancelSignal,
     reportProgress: (loaded) => onProgress?.({ loaded, total: file.size }),
   };

@@ -91,13 +91,13 @@ export class Rig {
       const upload = this.staging ? `staged-${key}` : undefined;
       return { ...signed('/object', key), method: method === 'LIST' ? 'GET' : method, bucket: 'b', key, expires_in: 900, upload };
     };
-    if (path === '/confirm') return this.#made(request.upload.replace('staged-', ''));
+    if (path === '/confirm' && !this.sessions.has(request.upload)) return this.#made(request.upload.replace('staged-', ''));
     if (path === '/presign') return Response.json(grant(request));
     if (path === '/presign/batch') return Response.json({ results: request.requests.map(grant) });
     if (path === '/multipart') {
       const { key } = grant(request);
       this.sessions.set(key, { parts: new Map(), completed: false });
-      return Response.json({ upload: key, part_size: PART, expires_at: '2999-01-01T00:00:00Z' });
+      return Response.json({ upload: key, bucket: 'b', key, part_size: PART, expires_at: '2999-01-01T00:00:00Z' });
     }
 
     const { upload } = request;
