@@ -1,26 +1,35 @@
+import { parseHttpUrl } from './http-url.js';
+import { TOKEN_PATTERN, TokenRoute } from './token-route.js';
+
 /** @import { ClientOptions } from './types.js' */
 
-// A token consists of printable ASCII characters other than the space.
-const TOKEN_PATTERN = /^[!-~]+$/;
+const HEADER_NAME_PATTERN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** Authenticates requests to the service with a bearer token, a cookie, or both. */
 export class Authenticator {
   #getToken;
+  #tokenHeader;
   #refreshCookie;
   /** @type {Promise<string | undefined> | undefined} */
   #pendingRefresh;
 
-  /** @param {Pick<ClientOptions, 'getToken' | 'cookie' | 'refresh'>} options */
-  constructor({ getToken, cookie, refresh }) {
+  /** @param {Pick<ClientOptions, 'getToken' | 'tokenUrl' | 'tokenHeader' | 'cookie' | 'refresh'>} options */
+  constructor(options) {
+    const { tokenHeader = 'authorization', cookie, refresh } = options;
+    const getToken = tokenSource(options);
     const usesCookieOnly = cookie && getToken === undefined;
     if (typeof getToken !== 'function' && !usesCookieOnly) {
-      throw new TypeError('getToken must be a function that returns a token; or leave it out and pass cookie: true');
+      throw new TypeError('getToken must be a function that returns a token; or leave it out and pass tokenUrl or cookie: true');
     }
     const canRefreshCookie = cookie && typeof refresh === 'function';
     if (refresh !== undefined && !canRefreshCookie) {
       throw new TypeError('refresh must be a function, and goes with cookie: true');
     }
+    if (typeof tokenHeader !== 'string' || !HEADER_NAME_PATTERN.test(tokenHeader)) {
+      throw new TypeError('tokenHeader must be the name of a header');
+    }
     this.#getToken = getToken;
+    this.#tokenHeader = tokenHeader.toLowerCase();
     this.#refreshCookie = refresh;
     /**
      * The value for the `credentials` option of `fetch`.
@@ -51,7 +60,8 @@ export class Authenticator {
     if (typeof token !== 'string' || !TOKEN_PATTERN.test(token)) {
       throw new TypeError('getToken must return the token alone: a string with no spaces or "Bearer"');
     }
-    return { authorization: `Bearer ${token}` };
+    const value = this.#tokenHeader === 'authorization' ? `Bearer ${token}` : token;
+    return { [this.#tokenHeader]: value };
   }
 
   #currentToken() {
@@ -63,4 +73,17 @@ export class Authenticator {
     if (this.#refreshCookie) await this.#refreshCookie();
     return this.#getToken?.({ refresh: true });
   }
+}
+
+/**
+ * Returns the app's `getToken`, or one that fetches from its `tokenUrl`.
+ * @param {Pick<ClientOptions, 'getToken' | 'tokenUrl'>} options
+ * @returns {ClientOptions['getToken']}
+ */
+function tokenSource({ getToken, tokenUrl }) {
+  if (tokenUrl === undefined) return getToken;
+  if (getToken !== undefined) throw new TypeError('tokenUrl must not be given together with getToken');
+  const { href } = parseHttpUrl(tokenUrl, "tokenUrl must be the http or https address of your app's token route");
+  const route = new TokenRoute(href);
+  return (context) => route.getToken(context);
 }

@@ -1,6 +1,7 @@
 import { Authenticator } from './auth.js';
 import { Batcher } from './batch.js';
 import { TO_FILE_SOURCE, sourceFromBlob } from './file.js';
+import { parseHttpUrl } from './http-url.js';
 import { parseListing } from './listing.js';
 import { Pipeline } from './pipeline.js';
 import { stagedUploadResult } from './result.js';
@@ -158,12 +159,6 @@ export class Presignd {
  * @param {string | URL} url
  */
 function normalizeServiceUrl(url) {
-  try {
-    const { protocol, origin, pathname } = new URL(String(url), globalThis.location?.href);
-    const isHttp = protocol === 'http:' || protocol === 'https:';
-    if (url && isHttp) return origin + pathname.replace(/\/+$/, '');
-  } catch {
-    // The error below is more helpful than the parser's, because it names the option.
-  }
-  throw new TypeError('url must be the http or https address of presignd');
+  const { origin, pathname } = parseHttpUrl(url, 'url must be the http or https address of presignd');
+  return origin + pathname.replace(/\/+$/, '');
 }

@@ -1,6 +1,7 @@
-import { abortReason, abortable, onAbort, throwIfAborted, withTimeout } from './abort.js';
+import { abortReason, abortable, onAbort, throwIfAborted } from './abort.js';
 import { isBlockedByCors } from './cors.js';
 import { PresigndError } from './error.js';
+import { fetchJson } from './fetch-json.js';
 import { RateLimitQueue, isRateLimited, retryAfterMs } from './rate-limit.js';
 import { NO_RESPONSE, backoff, isSuccess, isTransient } from './retry.js';
 
@@ -16,9 +17,6 @@ import { NO_RESPONSE, backoff, isSuccess, isTransient } from './retry.js';
  * @property {AbortSignal | undefined} inFlightSignal Aborts the request once it has been sent.
  * @property {() => void} [onSend] Is called just before each attempt is sent.
  */
-
-// The timeout is generous because a store can take a while to join the parts of a large object.
-const TIMEOUT_MS = 120_000;
 
 /** Sends requests to presignd, refreshing the token and retrying when needed. */
 export class Service {
@@ -79,11 +77,19 @@ export class Service {
   async #sendWithRetries(request) {
     const { signal } = request;
     for (let retryCount = 0; ; retryCount++) {
-      const response = await this.#rateLimitQueue.run(() => this.#sendWithRefresh(request), signal);
+      const hasRetriesLeft = retryCount < this.#maxRetries;
+      let response;
+      try {
+        response = await this.#rateLimitQueue.run(() => this.#sendWithRefresh(request), signal);
+      } catch (error) {
+        if (!isTokenRouteOutage(error) || !hasRetriesLeft) throw error;
+        await backoff(retryCount, signal);
+        continue;
+      }
       const { status, json } = response;
       if (status === 204 || (isSuccess(status) && json)) return json;
       if (status === NO_RESPONSE) await this.#throwIfBlockedByCors(request);
-      if (!isRetryable(response) || retryCount >= this.#maxRetries) throw errorFromResponse(response);
+      if (!isRetryable(response) || !hasRetriesLeft) throw errorFromResponse(response);
       await backoff(retryCount, signal, retryAfterMs(response));
     }
   }
@@ -129,33 +135,9 @@ export class Service {
   }
 }
 
-/**
- * A network failure or a timeout gives the status `NO_RESPONSE`. This rejects only when `signal` aborts.
- * @param {string} url
- * @param {RequestInit} options
- * @param {AbortSignal | undefined} signal
- * @returns {Promise<ServiceResponse>}
- */
-function fetchJson(url, options, signal) {
-  return withTimeout(TIMEOUT_MS, signal, async (timeoutSignal) => {
-    try {
-      const response = await fetch(url, { ...options, signal: timeoutSignal });
-      const text = await response.text();
-      return { status: response.status, headers: response.headers, json: tryParseJson(text) };
-    } catch {
-      throwIfAborted(signal);
-      return { status: NO_RESPONSE, headers: new Headers() };
-    }
-  });
-}
-
-/** @param {string} text */
-function tryParseJson(text) {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+/** @param {unknown} error */
+function isTokenRouteOutage(error) {
+  return error instanceof PresigndError && error.code === 'token_unavailable' && isTransient(error.status);
 }
 
 /** @param {ServiceResponse} response */

@@ -5,6 +5,10 @@
  * @property {string | URL} url The address of presignd. In a page it may be relative.
  * @property {((context: { refresh: boolean }) => string | Promise<string>) | undefined} [getToken] Returns the
  *   token. It is called before every request to the service. `refresh` is true when the last token was refused.
+ * @property {string | URL | undefined} [tokenUrl] Replaces `getToken`. It is the app's own route, which answers a GET
+ *   with `{"token": "…"}`. The client sends cookies to it, and caches the token until shortly before it expires.
+ * @property {string | undefined} [tokenHeader] Sends the token in this header, and not in `Authorization`. It must
+ *   match the service's `token_header`.
  * @property {boolean | undefined} [cookie] Sends cookies to the service, which makes `getToken` optional.
  * @property {(() => unknown) | undefined} [refresh] Renews the cookie after a 401, and is awaited. It needs `cookie`.
  * @property {string | undefined} [bucket] The bucket to use when a call does not name one.
@@ -165,7 +169,7 @@
  *   | 'not_found' | 'upload_not_found' | 'wrong_http_method' | 'request_timeout' | 'body_too_large'
  *   | 'upload_incomplete' | 'object_exists' | 'content_mismatch' | 'rate_limited' | 'quota_exceeded'
  *   | 'internal_error' | 'store_error' | 'keys_unavailable' | 'credentials_unavailable' | 'overloaded'
- *   | 'network_error' | 'file_unreadable' | 'unexpected_response'
+ *   | 'network_error' | 'file_unreadable' | 'unexpected_response' | 'token_unavailable'
  *   | '(a newer code)'} ErrorCode
  */
 
