@@ -1,3 +1,4 @@
+import { abortable, throwIfAborted } from './abort.js';
 import { Authenticator } from './auth.js';
 import { Batcher } from './batch.js';
 import { TO_FILE_SOURCE, sourceFromBlob } from './file.js';
@@ -131,13 +132,16 @@ export class Presignd {
   }
 
   /**
-   * Deletes an object.
+   * Deletes an object. All the calls made in one tick share one request to the service.
    * @param {string} key
    * @param {DeleteOptions} [options]
    */
-  async delete(key, { bucket, versionId, signal } = {}) {
+  async delete(key, { bucket = this.#context.bucket, versionId, signal } = {}) {
     if (typeof key !== 'string') throw new TypeError('key must be a string');
-    const presign = () => this.presign({ method: 'DELETE', bucket, key, version_id: versionId }, { signal });
+    throwIfAborted(signal);
+    /** @type {PresignRequest} */
+    const request = { method: 'DELETE', bucket, key, version_id: versionId };
+    const presign = () => abortable(this.#batcher.add(request), signal);
     await this.#context.store.sendWithoutBody(presign, signal);
   }
 

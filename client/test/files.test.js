@@ -44,10 +44,22 @@ test('a deletion is retried, and a refusal is an error', async (t) => {
   const { key } = await client.upload(fileOf('a'));
   rig.fail('/object', lost);
   assert.equal(await client.delete(key, { versionId: 'v1' }), undefined);
-  assert.deepEqual([rig.objects.size, rig.to('/presign').at(-1).json], [0, { method: 'DELETE', key, version_id: 'v1' }]);
+  assert.deepEqual([rig.objects.size, rig.to('/presign/batch').at(-1).json.requests], [0, [{ method: 'DELETE', key, version_id: 'v1' }]]);
 
   rig.fail('/object', () => s3Error(403, 'AccessDenied'), Infinity);
   await assert.rejects(client.delete(key), { code: 'store_error', status: 403 });
   await assert.rejects(client.delete(), /^TypeError: key must/);
   await assert.rejects(client.list(), /^TypeError: prefix must/);
+});
+
+test('100 deletions in one tick make one request to the service, and can be cancelled one by one', async (t) => {
+  const rig = new Rig(t);
+  const client = rig.client({ bucket: 'photos' });
+  for (let index = 0; index < 100; index++) rig.objects.set(`k${index}`, 'bytes');
+  const cancel = new AbortController();
+  const deletions = [...rig.objects.keys()].map((key) => client.delete(key, key === 'k7' ? cancel : {}));
+  cancel.abort();
+  const outcomes = await Promise.allSettled(deletions);
+  assert.deepEqual([outcomes[7].reason.name, [...rig.objects.keys()]], ['AbortError', ['k7']]);
+  assert.deepEqual(rig.calls.filter(({ json }) => json).map(({ json }) => json.requests[0].bucket), ['photos']);
 });
