@@ -1,6 +1,7 @@
 import { abortable, throwIfAborted } from './abort.js';
 import { Authenticator } from './auth.js';
 import { Batcher } from './batch.js';
+import { deleteFolder } from './delete-folder.js';
 import { TO_FILE_SOURCE, sourceFromBlob } from './file.js';
 import { parseHttpUrl } from './http-url.js';
 import { parseListing } from './listing.js';
@@ -12,7 +13,7 @@ import { Store } from './store.js';
 import { startUpload } from './upload.js';
 
 /** @import { CallOptions, ClientOptions, DeleteOptions, FormGrant, Grant, Link, LinkOptions, LinkTarget } from './types.js' */
-/** @import { ListOptions, PresignRequest, Upload, UploadOptions, UrlOptions } from './types.js' */
+/** @import { DeleteFolderOptions, ListOptions, PresignRequest, Upload, UploadOptions, UrlOptions } from './types.js' */
 
 /** A client for one presignd service. */
 export class Presignd {
@@ -143,6 +144,16 @@ export class Presignd {
     const request = { method: 'DELETE', bucket, key, version_id: versionId };
     const presign = () => abortable(this.#batcher.add(request), signal);
     await this.#context.store.sendWithoutBody(presign, signal);
+  }
+
+  /**
+   * Deletes every object under `prefix`, at any depth. The rule needs `LIST` and `DELETE`.
+   * @param {string} prefix A folder, ending in a slash.
+   * @param {DeleteFolderOptions} [options]
+   * @returns {Promise<{ deleted: number }>}
+   */
+  deleteFolder(prefix, options = {}) {
+    return deleteFolder(this, prefix, options);
   }
 
   /**

@@ -3,6 +3,7 @@ export { PresigndError } from './error.js';
 
 /** @typedef {import('./types.js').CallOptions} CallOptions */
 /** @typedef {import('./types.js').ClientOptions} ClientOptions */
+/** @typedef {import('./types.js').DeleteFolderOptions} DeleteFolderOptions */
 /** @typedef {import('./types.js').DeleteOptions} DeleteOptions */
 /** @typedef {import('./types.js').ErrorCode} ErrorCode */
 /** @typedef {import('./types.js').FormGrant} FormGrant */

@@ -125,6 +125,14 @@
  */
 
 /**
+ * @typedef {object} DeleteFolderOptions
+ * @property {string | undefined} [bucket]
+ * @property {((progress: { deleted: number, total: number }) => void) | undefined} [onProgress] Is called once
+ *   the folder has been listed, and after each deletion.
+ * @property {AbortSignal | undefined} [signal] Stops the deletions. What has been deleted stays deleted.
+ */
+
+/**
  * The body of `POST /presign`, with the service's own field names.
  * @typedef {{
  *   method: Method | Lowercase<Method>,

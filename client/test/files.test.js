@@ -63,3 +63,53 @@ test('100 deletions in one tick make one request to the service, and can be canc
   assert.deepEqual([outcomes[7].reason.name, [...rig.objects.keys()]], ['AbortError', ['k7']]);
   assert.deepEqual(rig.calls.filter(({ json }) => json).map(({ json }) => json.requests[0].bucket), ['photos']);
 });
+
+/** A rig with 250 objects under `a/`, which the store lists in two pages. */
+function rigWithFolder(t) {
+  const rig = new Rig(t);
+  const keys = Array.from({ length: 250 }, (_, index) => `a/${index}`);
+  for (const key of [...keys, 'ab/kept']) rig.objects.set(key, 'bytes');
+  const contents = (page) => page.map((key) => `<Contents><Key>${key}</Key></Contents>`).join('');
+  rig.fail('/object', listing(`<IsTruncated>true</IsTruncated><NextContinuationToken>t</NextContinuationToken>${contents(keys.slice(0, 130))}`));
+  rig.fail('/object', listing(contents(keys.slice(130))));
+  return rig;
+}
+
+test('a folder is deleted across pages, in batches, with progress', async (t) => {
+  const rig = rigWithFolder(t);
+  const progress = [];
+  const result = await rig.client().deleteFolder('a/', { bucket: 'photos', onProgress: (event) => progress.push(event) });
+  assert.deepEqual([result, [...rig.objects.keys()]], [{ deleted: 250 }, ['ab/kept']]);
+  assert.deepEqual([progress[0], progress.at(-1)], [{ deleted: 0, total: 250 }, { deleted: 250, total: 250 }]);
+  assert.deepEqual(rig.to('/presign').map(({ json }) => [json.bucket, json.continuation_token]), [['photos', undefined], ['photos', 't']]);
+  const batches = rig.to('/presign/batch').map(({ json }) => [json.requests.length, json.requests[0].bucket]);
+  assert.deepEqual(batches, [[100, 'photos'], [100, 'photos'], [50, 'photos']]);
+});
+
+test('a cancel stops the deletion of a folder', async (t) => {
+  const rig = rigWithFolder(t);
+  const cancel = new AbortController();
+  const onProgress = ({ deleted }) => deleted === 100 && cancel.abort();
+  await assert.rejects(rig.client().deleteFolder('a/', { onProgress, signal: cancel.signal }), { name: 'AbortError' });
+  assert.equal(rig.objects.size, 151);
+});
+
+for (const [code, objectsLeft] of [['invalid_key', 2], ['method_not_allowed', 152]]) {
+  test(`${code} for one key of a folder is reported, and leaves ${objectsLeft} objects`, async (t) => {
+    const rig = rigWithFolder(t);
+    rig.fail('/presign/batch', async ({ proceed }) => {
+      const { results } = await (await proceed()).json();
+      return Response.json({ results: results.with(0, { error: { code, detail: 'no' } }) });
+    });
+    await assert.rejects(rig.client().deleteFolder('a/'), { code });
+    assert.equal(rig.objects.size, objectsLeft);
+  });
+}
+
+test('a prefix that is not a folder is refused before any request', async (t) => {
+  const rig = new Rig(t);
+  for (const prefix of [undefined, '', '/', 'albums/1', 'albums//']) {
+    await assert.rejects(rig.client().deleteFolder(prefix), /^TypeError: prefix must name a folder/);
+  }
+  assert.deepEqual(rig.calls, []);
+});
