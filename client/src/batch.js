@@ -11,10 +11,11 @@ import { errorFromProblem } from './service.js';
  * @typedef {{ request: PresignRequest, waiters: Waiter[] }} BatchEntry
  */
 
+const MAX_BATCH_SIZE = 1000;
+
 /** Collects the presign requests made in one tick of the event loop, and sends them to `/presign/batch`. */
 export class Batcher {
   #service;
-  #maxBatchSize = 1000;
   /**
    * The entries that have not been sent yet, indexed by the JSON of their request.
    * @type {Map<string, BatchEntry>}
@@ -43,14 +44,16 @@ export class Batcher {
   async #flush() {
     const unsent = [...this.#pending.values()];
     this.#pending.clear();
+    // What the service accepts depends on the requests, so a refusal says nothing about those of a later tick.
+    let batchSize = MAX_BATCH_SIZE;
     while (unsent.length > 0) {
-      const batch = unsent.splice(0, this.#maxBatchSize);
+      const batch = unsent.splice(0, batchSize);
       try {
         await this.#send(batch);
       } catch (error) {
         const isTooLarge = hasErrorCode(error, 'batch_too_large', 'body_too_large');
         if (isTooLarge && batch.length > 1) {
-          this.#maxBatchSize = smallerBatchSize(batch.length, error);
+          batchSize = smallerBatchSize(batch.length, error);
           unsent.unshift(...batch);
         } else {
           rejectAll(batch, error);

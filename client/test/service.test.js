@@ -141,3 +141,13 @@ test('a lasting link is asked for by key or by prefix', async (t) => {
     { bucket: 'videos', prefix: 'film/' },
   ]);
 });
+
+test('a refusal does not shrink the batches of a later tick', async (t) => {
+  const rig = new Rig(t);
+  rig.fail('/presign/batch', () => problem(400, 'batch_too_large'));
+  const client = rig.client();
+  const presignFour = () => Promise.all(['a', 'b', 'c', 'd'].map((key) => client.url(key)));
+  await presignFour();
+  await presignFour();
+  assert.deepEqual(rig.calls.map((call) => call.json.requests.length), [4, 2, 2, 4]);
+});
