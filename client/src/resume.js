@@ -66,7 +66,7 @@ export class ResumeRecords {
     const release = await tryLock(name);
     if (!release) return NO_OP_ENTRY;
 
-    await ignoreErrors(() => this.#removeExpired());
+    await ignoreErrors(() => this.#removeUnusable());
     const enqueue = createWriteQueue();
     return {
       read: () => this.#read(name),
@@ -82,16 +82,8 @@ export class ResumeRecords {
    * @returns {Promise<ResumeRecord | undefined>}
    */
   async #read(name) {
-    const saved = await ignoreErrors(async () => {
-      const json = await this.#storage.getItem(name);
-      return JSON.parse(json ?? 'null');
-    });
-    if (saved?.version !== RECORD_VERSION) return undefined;
-
-    const { upload, partSize, expiresAt, hashes, destination } = saved;
-    const isValid = typeof upload === 'string' && Number.isInteger(partSize) && partSize > 0 && hashes instanceof Object;
-    if (!isValid) return undefined;
-    return { upload, partSize, expiresAt, hashes, destination };
+    const json = await ignoreErrors(() => this.#storage.getItem(name));
+    return toRecord(await parseItem(json));
   }
 
   /**
@@ -103,13 +95,19 @@ export class ResumeRecords {
     return this.#storage.setItem(name, json);
   }
 
-  async #removeExpired() {
+  async #removeUnusable() {
     const names = await this.#itemNames();
     for (const name of names) {
       if (!name.startsWith(ITEM_NAME_PREFIX)) continue;
-      const record = await this.#read(name);
-      const isExpired = record && Date.parse(record.expiresAt) < Date.now();
-      if (isExpired) await this.#storage.removeItem(name);
+      const json = await this.#storage.getItem(name);
+      // Another tab may have removed the item since it was listed, and may be about to write it anew.
+      if (typeof json !== 'string') continue;
+      const saved = await parseItem(json);
+      // Another tab may run a later release, whose records this one cannot judge.
+      if (saved?.version > RECORD_VERSION) continue;
+      const record = toRecord(saved);
+      const isUsable = record && Date.parse(record.expiresAt) >= Date.now();
+      if (!isUsable) await this.#storage.removeItem(name);
     }
   }
 
@@ -118,6 +116,23 @@ export class ResumeRecords {
     // Web Storage exposes its items as its own properties.
     return Object.keys(this.#storage);
   }
+}
+
+/** @param {string | null | undefined} json */
+function parseItem(json) {
+  return ignoreErrors(() => JSON.parse(json ?? 'null'));
+}
+
+/**
+ * @param {any} saved A parsed item from the storage.
+ * @returns {ResumeRecord | undefined}
+ */
+function toRecord(saved) {
+  if (saved?.version !== RECORD_VERSION) return undefined;
+  const { upload, partSize, expiresAt, hashes, destination } = saved;
+  const isValid = typeof upload === 'string' && Number.isInteger(partSize) && partSize > 0 && hashes instanceof Object;
+  if (!isValid) return undefined;
+  return { upload, partSize, expiresAt, hashes, destination };
 }
 
 /**

@@ -73,6 +73,15 @@ test("expired records are swept, and the application's own items are not", async
   assert.deepEqual(Object.keys(rig.storage), ['other']);
 });
 
+test('malformed records are swept, and those of a later release are not', async (t) => {
+  const rig = new Rig(t);
+  const undated = { version: 1, upload: 'u', partSize: 1, hashes: {} };
+  const items = { cut: '{"version":1,', empty: '{"version":1}', undated: JSON.stringify(undated), later: '{"version":2}' };
+  for (const [name, json] of Object.entries(items)) rig.storage[`presignd:upload:${name}`] = json;
+  await rig.client().upload(fileOf(largeBytes()));
+  assert.deepEqual(Object.keys(rig.storage), ['presignd:upload:later']);
+});
+
 test('a live upload is not disturbed by a file of the same name and size', async (t) => {
   const rig = new Rig(t);
   const [first, second] = [largeBytes(), largeBytes()];
