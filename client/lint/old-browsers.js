@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 const { api, javascript } = createRequire(import.meta.url)('@mdn/browser-compat-data');
 const OLDEST = { safari: 15.4, safari_ios: 15.4, chrome: 100, firefox: 100 };
 // Methods of the client's own classes that share a name with a new one.
-const OURS = ['run'];
+const OURS = ['destroy', 'retry', 'run', 'subscribe'];
 const GLOBALS = new Map(Object.entries({ ...api, ...javascript.builtins }));
 
 /**
