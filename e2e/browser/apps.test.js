@@ -54,6 +54,7 @@ test("a recording, and a photo of a type unknown to the browser, upload by the R
   assert.equal((await ceph.read(bucket, recording[1])).toString("hex", 0, 4), "1a45dfa3");
   assert.deepEqual([photo[0], photo[2]["content-type"]], ["", "image/heic"]);
   assert.equal(String(await ceph.read(bucket, photo[1])), "x");
+  await assert.rejects(page.evaluate(() => window.upload("bad", new File(["x"], "p.heic"))), /invalid_token/);
 });
 
 /** One page of text, and 20 MB that it does not need. */
