@@ -77,3 +77,27 @@ function fieldOfInputs(host, anchor) {
     },
   };
 }
+
+/**
+ * Calls the element's form callbacks, in a browser that does not, until `signal` aborts.
+ * @param {HTMLElement & { formResetCallback(): void, formDisabledCallback(): void }} host
+ * @param {AbortSignal} signal
+ */
+export function emulateFormCallbacks(host, signal) {
+  /** @param {Event} event */
+  function onReset(event) {
+    // A later listener may still prevent the reset.
+    setTimeout(() => {
+      if (!event.defaultPrevented) host.formResetCallback();
+    });
+  }
+  host.closest('form')?.addEventListener('reset', onReset, { signal });
+
+  const observer = new MutationObserver(() => host.formDisabledCallback());
+  let fieldset = host.closest('fieldset');
+  while (fieldset) {
+    observer.observe(fieldset, { attributeFilter: ['disabled'] });
+    fieldset = fieldset.parentElement?.closest('fieldset') ?? null;
+  }
+  signal.addEventListener('abort', () => observer.disconnect());
+}

@@ -2,7 +2,7 @@ import { Presignd } from '../client.js';
 import { UploadList, isActive } from '../upload-list.js';
 import { isAccepted } from './accept.js';
 import { BOOLEAN_ATTRIBUTES, CLIENT_ATTRIBUTES, adoptEarlyProperties, reflectAttributes } from './attributes.js';
-import { createFormField } from './form-field.js';
+import { createFormField, emulateFormCallbacks } from './form-field.js';
 import { DEFAULT_TEXTS, fillIn, textAttribute } from './texts.js';
 import { View } from './view.js';
 
@@ -171,8 +171,8 @@ export class PresigndUploadElement extends BaseElement {
     const options = { capture: true, signal: this.#connection.signal };
     const root = this.getRootNode();
     root.addEventListener('submit', (event) => this.#onSubmit(event), options);
-    root.addEventListener('reset', (event) => this.#onReset(event), options);
     this.ownerDocument.addEventListener('paste', (event) => this.#onPaste(event), options);
+    if (!this.#field.isNative) emulateFormCallbacks(this, this.#connection.signal);
     this.#applySettings();
   }
 
@@ -286,18 +286,6 @@ export class PresigndUploadElement extends BaseElement {
     event.stopImmediatePropagation();
     this.#view.showMessage(message);
     this.#view.chooseButton.focus();
-  }
-
-  /**
-   * Stands in for `formResetCallback` in a browser that does not call it.
-   * @param {Event} event
-   */
-  #onReset(event) {
-    if (this.#field.isNative || event.target !== this.form) return;
-    // A later listener may still prevent the reset.
-    setTimeout(() => {
-      if (!event.defaultPrevented) this.clear();
-    });
   }
 
   /**
