@@ -24,7 +24,8 @@ export class Row {
     this.item = item;
     const name = create('div', { part: 'name' }, create('bdi', {}, file.name));
     const details = create('div', { part: 'details' }, name, this.#status, this.#progress);
-    this.element = create('li', {}, this.#createPreview(file), details, this.#retryButton, this.#dismissButton);
+    const actions = create('div', { part: 'actions' }, this.#retryButton, this.#dismissButton);
+    this.element = create('li', {}, this.#createPreview(file), details, actions);
 
     this.#progress.setAttribute('aria-label', file.name);
     this.#retryButton.onclick = () => {

@@ -19,9 +19,11 @@ button:enabled:hover { background: #8883 }
 button:focus-visible { outline: 2px solid var(--accent); outline-offset: 2px }
 ul, p { margin: 0; padding: 0; list-style: none }
 p:not(:empty) { margin-top: 8px }
-li { display: flex; flex-wrap: wrap; align-items: center; justify-content: end; gap: 8px; margin-top: 12px }
+li { display: flex; flex-wrap: wrap; align-items: center; justify-content: end; gap: 8px; padding: 10px 0 }
+li + li { border-top: 1px solid #8884 }
+[part=actions] { display: flex; gap: 8px }
 [part=preview] { width: 48px; height: 48px; margin-inline-end: 4px; overflow: hidden; text-align: center;
-  font-size: 12px; line-height: 48px; background: #8883; border-radius: var(--radius) }
+  font-size: 12px; line-height: 48px; background: #8883; border: 1px solid #8884; border-radius: var(--radius) }
 img { width: 100%; height: 100%; object-fit: cover }
 [part=details] { flex: 1 1 8em; min-width: 0; overflow-wrap: anywhere }
 [part=status] { font-size: .875em }

@@ -59,7 +59,10 @@ export class PresigndUploadElement extends BaseElement {
       onFailed: (item) => this.#emit('failed', item),
       onRemoved: (item) => this.#emit('removed', item),
     };
-    this.addEventListener('invalid', () => this.#view.showMessage(this.validationMessage), { capture: true });
+    // The browser shows the problem by itself only for a native field.
+    if (!this.#field.isNative) {
+      this.addEventListener('invalid', () => this.#view.showMessage(this.validationMessage), { capture: true });
+    }
     this.addEventListener('click', (event) => {
       // A click on the element's label arrives at the element itself, and not at anything inside it.
       if (event.composedPath()[0] === this) this.#view.openPicker();

@@ -117,7 +117,12 @@ export class View {
    * @param {Texts} texts
    */
   #removeRow(row, texts) {
-    if (row.element.matches(':focus-within')) this.chooseButton.focus();
+    if (row.element.matches(':focus-within')) {
+      // The focus stays nearby, so that a long list does not scroll back to its start.
+      const neighbor = row.element.nextElementSibling ?? row.element.previousElementSibling;
+      const nextFocus = neighbor?.querySelector('button:last-child') ?? this.chooseButton;
+      /** @type {HTMLElement} */ (nextFocus).focus();
+    }
     this.#rows.delete(row.item.id);
     row.destroy();
     this.#announce(row.item.file, texts.removed);
