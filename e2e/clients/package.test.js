@@ -4,6 +4,8 @@ import { cpSync, mkdirSync, readFileSync, readdirSync, symlinkSync, writeFileSyn
 import { basename, dirname, join } from "node:path";
 import { after, before, test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { gzipSync } from "node:zlib";
+import { build } from "esbuild";
 import { CLIENT_DIR } from "../browser/support/app.js";
 import { OWN_FILES, run, scratchDir } from "../support/index.js";
 import { startSite } from "./site.js";
@@ -74,6 +76,7 @@ const GIVEN = `
   declare const auth: { accessToken(options: { refresh: boolean }): Promise<string> };
   declare const file: File, key: string, path: string, setProgress: (done: number) => void;
   declare const bar: HTMLProgressElement, image: HTMLImageElement, video: HTMLVideoElement, link: HTMLAnchorElement;
+  declare const savePhotos: (data: FormData) => Promise<void>;
   declare const message: HTMLElement, pauseButton: HTMLElement, resumeButton: HTMLElement, cancelButton: HTMLElement;`;
 
 const EXACT = `
@@ -101,9 +104,9 @@ function asModule(code) {
 }
 
 function examplesIn(path) {
-  const blocks = [...readFileSync(here(`../../${path}`), "utf8").matchAll(/^```js\n(.*?)^```/gms)];
+  const blocks = [...readFileSync(here(`../../${path}`), "utf8").matchAll(/^```js(x?)\n(.*?)^```/gms)];
   assert.ok(blocks.length > 0, `${path} has no examples`);
-  return blocks.map(([, code], index) => [`${basename(path, ".md")}-${index + 1}.ts`, asModule(code)]);
+  return blocks.map(([, jsx, code], index) => [`${basename(path, ".md")}-${index + 1}.ts${jsx}`, asModule(code)]);
 }
 
 function compile(dir, options) {
@@ -131,12 +134,78 @@ for (const type of ["module", "commonjs"]) {
   });
 
   test(`as ${type}, the guides' examples compile`, async () => {
-    const examples = ["docs/browser.md", "docs/mobile.md", "client/README.md"].flatMap(examplesIn);
+    const examples = ["docs/browser.md", "docs/forms.md", "docs/mobile.md", "client/README.md"].flatMap(examplesIn);
     const dir = await project(type, { "given.d.ts": GIVEN, ...Object.fromEntries(examples) });
-    const installed = ["@types/node", "@react-native-async-storage/async-storage", "expo-file-system", "expo-image-picker"];
+    const installed = ["@types/node", "@types/react", "@react-native-async-storage/async-storage", "expo-file-system", "expo-image-picker"];
     lend(dir, { "@uppy/core": UPPY[6], ...Object.fromEntries(installed.map((name) => [name, here(`node_modules/${name}`)])) });
     // Expo's declarations need a bundler's resolution, or CommonJS's; Uppy is an ES module only, which rules out node16.
     const module = type === "module" ? { module: "preserve" } : { module: "nodenext" };
-    await compile(dir, { ...module, skipLibCheck: true, types: ["node"] });
+    await compile(dir, { ...module, jsx: "react-jsx", skipLibCheck: true, types: ["node"] });
   });
 }
+
+const REACT_APP = `
+  import { useRef } from "react";
+  import type { PresigndUploadElement } from "presignd-client/element/react";
+  import { useUploads, type UploadItem } from "presignd-client/react";
+
+  export function Form() {
+    const field = useRef<PresigndUploadElement>(null);
+    const { items, add, retry } = useUploads(client, { confirm: false, onUploaded: ({ result }) => result.upload?.length });
+    const first: UploadItem | undefined = items[0];
+    // @ts-expect-error: no such status
+    console.log(first?.status === "finished", field.current?.values.length);
+    return (
+      <form onDrop={(event) => add(event.dataTransfer.files)} onClick={() => first && retry(first.id)}>
+        <presignd-upload ref={field} name="a" token-url="/token" confirm="false" multiple client={client}
+          texts={{ choose: "Pick" }} text-hint="or drop" onuploaded={({ detail }) => detail.result.key} />
+        {/* @ts-expect-error: a server would leave this attribute out */}
+        <presignd-upload confirm={false} />
+        {/* @ts-expect-error: no such text */}
+        <presignd-upload texts={{ chose: "Pick" }} />
+      </form>
+    );
+  }`;
+
+const PLAIN_AND_VUE = `
+  import type { GlobalComponents } from "vue";
+  import "presignd-client/element";
+  import "presignd-client/element/vue";
+
+  const field = document.createElement("presignd-upload");
+  field.required = true;
+  field.addEventListener("uploaded", ({ detail }) => detail.result.key.length);
+  field.addEventListener("click", ({ clientX }) => clientX);
+  // @ts-expect-error: a failed file may have no result
+  field.addEventListener("failed", ({ detail }) => detail.result.key);
+
+  // This is the type that Vue's language tools check a template's attributes against.
+  type Props = InstanceType<GlobalComponents["presignd-upload"]>["$props"];
+  export const good: Props = { name: "a", multiple: true, class: "wide", onUploaded: ({ detail }) => detail.result.key };
+  // @ts-expect-error: not a boolean
+  export const bad: Props = { multiple: "yes" };`;
+
+for (const [type, major, reactTypes] of [["module", 19, "@types/react"], ["module", 18, "types-react18"], ["commonjs", 19, "@types/react"]]) {
+  test(`as ${type}, the element and the hook compile with React ${major}'s JSX and with Vue`, async () => {
+    const dir = await project(type, { "given.d.ts": GIVEN, "app.tsx": REACT_APP, "plain.ts": PLAIN_AND_VUE });
+    lend(dir, { "@types/react": here(`node_modules/${reactTypes}`), vue: here("node_modules/vue") });
+    await compile(dir, { module: "node16", jsx: "react-jsx" });
+  });
+}
+
+test("the plain client loads neither the element nor the hook, and the element adds at most 6 KB", async (t) => {
+  const dir = await project("module", {});
+  async function bundle(imports) {
+    const stdin = { contents: `export * from "presignd-client"; ${imports}`, resolveDir: dir };
+    const { outputFiles, metafile } = await build({ stdin, bundle: true, minify: true, format: "esm", write: false, metafile: true });
+    const [{ text }] = outputFiles;
+    return { text, size: gzipSync(text).length, modules: Object.keys(metafile.inputs) };
+  }
+  const plain = await bundle("");
+  const withElement = await bundle('import "presignd-client/element";');
+  t.diagnostic(`the client is ${plain.size} bytes gzipped, and the element adds ${withElement.size - plain.size}`);
+
+  assert.deepEqual(plain.modules.filter((path) => /presignd-client\/src\/(element|react|upload-list)/.test(path)), []);
+  assert.ok(withElement.text.includes('"presignd-upload"'), "the bundler dropped the element's definition");
+  assert.ok(withElement.size - plain.size <= 6000);
+});

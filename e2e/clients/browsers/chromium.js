@@ -6,7 +6,8 @@ export async function startChromium() {
   page.setDefaultTimeout(120_000);
   return {
     goto: (url) => page.goto(url),
-    choose: (path) => page.setInputFiles("input", path),
+    // Playwright's selectors look into shadow trees by themselves.
+    choose: (path) => page.setInputFiles("input[type=file]", path),
     evaluate: (script, argument) => page.evaluate(script, argument),
     stop: () => browser.close(),
   };

@@ -32,7 +32,11 @@ export async function startFirefox() {
   const page = await browser.newPage();
   return {
     goto: (url) => page.goto(url, { timeout: 120_000 }),
-    choose: async (path) => (await page.$("input")).uploadFile(path),
+    /** `host` selects the element whose shadow tree holds the input, if it is in one. */
+    async choose(path, host) {
+      const input = await page.$(host ? `${host} >>> input[type=file]` : "input");
+      await input.uploadFile(path);
+    },
     evaluate: (script, argument) => page.evaluate(script, argument),
     stop: () => browser.close(),
   };

@@ -26,8 +26,10 @@ export async function startWebKit() {
 
   return {
     goto: (url) => post("/url", { url }),
-    async choose(path) {
-      const [element] = Object.values(await post("/element", { using: "css selector", value: "input" }));
+    /** `host` selects the element whose shadow tree holds the input, if it is in one. */
+    async choose(path, host) {
+      const script = 'return (arguments[0] ? document.querySelector(arguments[0]).shadowRoot : document).querySelector("input")';
+      const [element] = Object.values(await post("/execute/sync", { script, args: [host ?? null] }));
       await post(`/element/${element}/value`, { text: path });
     },
     evaluate: (script, argument) => post("/execute/sync", { script: `return (${script})(arguments[0])`, args: [argument ?? null] }),
