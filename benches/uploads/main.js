@@ -10,13 +10,23 @@ import { launchChromium } from "../../e2e/browser/support/chromium.js";
 import { ceph, config, listen, mintToken, setting, startPresignd } from "../../e2e/support/index.js";
 import { startDelay } from "./delay.js";
 import { startSigner } from "./signer.js";
+import { createUplink } from "./uplink.js";
 
 const ROUND_TRIP = 100;
 const WAYS = { signed: "PUTs signed beforehand", client: "presignd-client", uppy: "Uppy's S3 plugin" };
-const WORK = {
-  "100 photos of 100 KB": range(1, 100).map((number) => randomFile(`${number}.jpg`, 100_000)),
-  "128 MiB in parts": [randomFile("film.mp4", 128 * MiB)],
-};
+const PHOTOS = range(1, 100).map((number) => randomFile(`${number}.jpg`, 100_000));
+const VIDEO = randomFile("film.mp4", 128 * MiB);
+const WORK = [
+  { name: "100 photos of 100 KB", files: PHOTOS },
+  { name: "128 MiB in parts", files: [VIDEO] },
+  { name: "128 MiB in parts, at 200 Mbit/s", files: [VIDEO], megabitsPerSecond: 200 },
+];
+const chosenWork = WORK.filter(({ name }) => name.includes(process.env.ONLY ?? ""));
+assert.ok(chosenWork.length > 0, "no case has ONLY in its name");
+
+/** The limit on the browser's uplink in the current case, if there is one. */
+let uplink;
+const startFar = (port) => startDelay(port, ROUND_TRIP, (bytes) => uplink?.(bytes) ?? 0);
 
 const require = createRequire(new URL("../../e2e/", import.meta.url));
 const { DeleteObjectCommand } = require("@aws-sdk/client-s3");
@@ -30,11 +40,12 @@ const site = await listen(
 );
 const origin = `http://127.0.0.1:${site.port}`;
 const bucket = await ceph.createBucket();
-const farStore = await startDelay(new URL(ceph.endpoint).port, ROUND_TRIP);
+const farStore = await startFar(new URL(ceph.endpoint).port);
 const storeSettings = { endpoint: farStore.url, internal_endpoint: ceph.endpoint };
 const service = await startPresignd(config({ store: ceph, bucket, server: { cors_origins: [origin] }, storeSettings }));
 const signer = await startSigner(farStore.url, bucket, origin);
-const [farService, farSigner] = [await startDelay(service.port, ROUND_TRIP), await startDelay(signer.port, ROUND_TRIP)];
+const farService = await startFar(service.port);
+const farSigner = await startFar(signer.port);
 const browser = await launchChromium();
 const settings = { service: farService.url, signer: farSigner.url, token: await mintToken({ sub: "alice" }) };
 let runs = 0;
@@ -60,14 +71,15 @@ async function measure(way, files) {
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 try {
-  for (const [work, files] of Object.entries(WORK)) {
+  for (const { name, files, megabitsPerSecond } of chosenWork) {
+    uplink = megabitsPerSecond ? createUplink(megabitsPerSecond) : undefined;
     const times = { signed: [], client: [], uppy: [] };
     // In turn, so that a change in the machine's load falls on all of them.
     for (let round = 0; round < Number(setting("ROUNDS")); round++) {
       for (const way of Object.keys(WAYS)) times[way].push(await measure(way, files));
     }
     const floor = median(times.signed.flat());
-    console.log(work);
+    console.log(name);
     for (const [way, label] of Object.entries(WAYS)) {
       const cells = ["first", "again"].map((when, index) => {
         const time = median(times[way].map((pair) => pair[index]));
