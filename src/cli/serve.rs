@@ -63,7 +63,7 @@ pub(super) async fn until_stopped(
         sleep(drain_delay).await;
         drop(close_listener);
         let _ = server.await;
-        resources.budget.store_permits_returned().await;
+        resources.budget.store_slots_returned().await;
     });
     let cut_short = tokio::select! {
         () = &mut drained => None,

@@ -229,7 +229,7 @@ fn check_smallest_size(table: &Table<'_>, rule: &Rule, store: &Store) {
 
 fn check_largest_size(table: &Table<'_>, rule: &Rule, store: &Store) {
     let Some(node) = table.get("content_length_range") else { return };
-    let Some(range) = &rule.content_length else { return };
+    let Some(range) = &rule.content_length_range else { return };
     let (limit, limited_thing) = if rule.staging.is_some() {
         (store.abilities.max_put, "the one copy that `staging` makes")
     } else if rule.allows(Method::Multipart) {

@@ -62,7 +62,7 @@ pub fn read(
         prefixes,
         max_ttl,
         default_ttl: table.read("default_ttl", Node::duration).unwrap_or(DEFAULT_TTL.min(max_ttl)),
-        content_length: table.read("content_length_range", size_range),
+        content_length_range: table.read("content_length_range", size_range),
         content_types: table
             .get("content_types")
             .map(|node| node.list(type_pattern))

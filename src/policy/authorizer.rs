@@ -8,7 +8,7 @@ use super::Policy;
 use super::bucket::BucketConfig;
 use super::cost::MAX_COST;
 use super::evaluation::{Check, Evaluation};
-use super::first_rule::FirstRule;
+use super::original_rule::OriginalRule;
 use super::permit::{Denial, Permit};
 use super::reasons::no_access;
 use super::request::{AccessRequest, Terms};
@@ -41,7 +41,7 @@ impl<'a> BucketAccess<'a> {
         let is_for_caller =
             |rule: &&Rule| rule.has_issuer_of(caller) && rule.when_holds_for(caller);
         Some(Self {
-            location: policy.real_names.locate(bucket, caller.claims()).ok()?,
+            location: policy.reserved_names.locate(bucket, caller.claims()).ok()?,
             rules: bucket.rules.iter().filter(is_for_caller).collect(),
         })
     }
@@ -55,11 +55,11 @@ impl<'a> Authorizer<'a> {
     /// The first rule that allows the whole request permits it. If none does, the denial is that of the
     /// rule that passed the most checks, or of the first such rule.
     ///
-    /// Rules are tried in the config's order, except that those most like `first_rule` come first.
+    /// Rules are tried in the config's order, except that those most like `original_rule` come first.
     pub fn authorize<'r>(
         &mut self,
         request: &'r AccessRequest<'r>,
-        first_rule: Option<&FirstRule<'_>>,
+        original_rule: Option<&OriginalRule<'_>>,
     ) -> Result<Permit<'r>, Denial<'r>>
     where
         'a: 'r,
@@ -78,8 +78,8 @@ impl<'a> Authorizer<'a> {
         };
 
         let mut rules = Cow::Borrowed(&access.rules[..]);
-        if let Some(first_rule) = first_rule {
-            rules.to_mut().sort_by_cached_key(|rule| Reverse(first_rule.likeness(rule)));
+        if let Some(original_rule) = original_rule {
+            rules.to_mut().sort_by_cached_key(|rule| Reverse(original_rule.likeness(rule)));
         }
         let mut closest: Option<(Check, Evaluation<'r>)> = None;
         for &rule in rules.iter() {

@@ -194,13 +194,13 @@ pub fn share_staging(buckets: &mut [BucketConfig]) {
 /// The real names that the config's buckets have or can make. They keep a caller's claim from making
 /// the name of another configured bucket.
 #[derive(Default)]
-pub struct RealNames {
+pub struct ReservedNames {
     fixed: HashSet<BucketName>,
     /// The name templates. Each text before a claim maps to the texts that can come after the claim.
     suffixes_by_prefix: HashMap<String, HashSet<String>>,
 }
 
-impl RealNames {
+impl ReservedNames {
     pub fn of(buckets: &[BucketConfig]) -> Self {
         let mut names = Self::default();
         for bucket in buckets {

@@ -33,7 +33,7 @@ impl Evaluation<'_> {
             line: _,
             max_ttl: _,
             default_ttl: _,
-            content_length: _,
+            content_length_range: _,
             overwrite: _,
             inline: _,
             versions: _,
@@ -58,7 +58,7 @@ impl Evaluation<'_> {
     }
 
     fn cost_of_prefix(&self, prefix: &Template, key_template: Option<&Template>) -> usize {
-        let Target::NewKey { .. } = self.request.target else {
+        let Target::KeyToGenerate { .. } = self.request.target else {
             return self.cost_of_reading(prefix);
         };
         let Some(template) = key_template else { return BUILD + 4 * self.cost_of_reading(prefix) };
@@ -82,7 +82,7 @@ impl Evaluation<'_> {
     /// For a new key, the prefixes are searched again under every grant.
     fn cost_of_grants(&self, cost_of_prefixes: usize) -> usize {
         match &self.request.target {
-            Target::NewKey { prefix, .. } => {
+            Target::KeyToGenerate { prefix, .. } => {
                 let start = prefix.unwrap_or_default().as_str();
                 let grants = self.grants(self.request.method).unwrap_or_default();
                 (1 + grants.under(start).len()) * (cost_of_prefixes + 2 * BUILD + start.len())

@@ -16,34 +16,32 @@ use crate::base::problem::{Code, Problem};
 use crate::cdn::Cdn;
 use crate::names::{FORM_VARIABLE, Metadata, Method, ObjectKey};
 
-/// The checks that a rule makes, in their order. The later a rule fails, the closer it came to allowing
-/// the request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Check {
+/// Defines [`Check`] and `Check::ALL` from one list, so that no check can be defined and never made.
+macro_rules! checks {
+    ($($name:ident,)*) => {
+        /// The checks that a rule makes, in their order. The later a rule fails, the closer it came to
+        /// allowing the request.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Check { $($name,)* }
+
+        impl Check {
+            pub const ALL: &[Self] = &[$(Self::$name,)*];
+        }
+    };
+}
+
+checks! {
+    // These two are about the caller. Every check on the request comes after them.
     Issuer,
     When,
     Method,
     Prefix,
-    /// Whether a grant in the caller's token covers the request.
+    // This asks whether a grant in the caller's token covers the request.
     Grant,
     Options,
     ContentType,
     Size,
     Ttl,
-}
-
-impl Check {
-    pub const ALL: [Self; 9] = [
-        Self::Issuer,
-        Self::When,
-        Self::Method,
-        Self::Prefix,
-        Self::Grant,
-        Self::Options,
-        Self::ContentType,
-        Self::Size,
-        Self::Ttl,
-    ];
 }
 
 /// One rule, applied to one caller's request.
@@ -75,13 +73,13 @@ impl<'a> Evaluation<'a> {
     }
 
     pub fn passes_all(&self) -> bool {
-        Check::ALL.into_iter().all(|check| self.passes(check))
+        Check::ALL.iter().copied().all(|check| self.passes(check))
     }
 
     /// The first check on the request that fails. `Issuer` and `When` are skipped, because they are about
     /// the caller, and the authorizer has made them already.
     pub fn first_failure(&self) -> Option<Check> {
-        Check::ALL.into_iter().find(|check| *check >= Check::Method && !self.passes(*check))
+        Check::ALL.iter().copied().find(|check| *check >= Check::Method && !self.passes(*check))
     }
 
     pub fn passes(&self, check: Check) -> bool {
@@ -105,7 +103,7 @@ impl<'a> Evaluation<'a> {
             // `ContentType`:
             content_types: _,
             // `Size`:
-            content_length: _,
+            content_length_range: _,
             upload_bytes_per_day: _,
             // `Ttl`:
             max_ttl: _,
@@ -142,7 +140,7 @@ impl<'a> Evaluation<'a> {
                 prefix.as_str(),
                 self.request.options.delimiter == Some("/"),
             ),
-            Target::NewKey { .. } => {
+            Target::KeyToGenerate { .. } => {
                 self.granted_new_keys().only().is_some_and(|key| areas.contains(key))
             }
             Target::Bucket => false,
@@ -161,15 +159,15 @@ impl<'a> Evaluation<'a> {
                 let makes_it = |template: &Template| template.makes(claims, name, key.as_str());
                 is_covered(key.as_str()) && self.rule.key_template.as_ref().is_none_or(makes_it)
             }
-            Target::NewKey { .. } => *self.new_keys() != Candidates::None,
+            Target::KeyToGenerate { .. } => *self.new_keys() != Candidates::None,
             Target::Bucket => true,
         }
     }
 
     fn is_granted(&self) -> bool {
         match self.request.target {
-            Target::NewKey { .. } => *self.granted_new_keys() != Candidates::None,
-            _ => self.granted_size_for(self.request.method).is_some(),
+            Target::KeyToGenerate { .. } => *self.granted_new_keys() != Candidates::None,
+            _ => self.grant_limit_for(self.request.method).is_some(),
         }
     }
 
@@ -182,24 +180,24 @@ impl<'a> Evaluation<'a> {
 
     /// The largest upload that the grants for `method` allow on the request's key or prefix. Gives `None`
     /// if no grant covers it, and no limit if the rule needs no grant.
-    pub fn granted_size_for(&self, method: Method) -> Option<u64> {
+    pub fn grant_limit_for(&self, method: Method) -> Option<u64> {
         let Some(grants) = self.grants(method) else { return Some(u64::MAX) };
         match &self.request.target {
             Target::Key(key) | Target::GeneratedKey { key, .. } => {
                 grants.max_size_for_key(key.as_str())
             }
             Target::Prefix(prefix) => grants.max_size_for_prefix(prefix.as_str()),
-            Target::NewKey { .. } => None,
+            Target::KeyToGenerate { .. } => None,
             Target::Bucket => (grants.len() > 0).then_some(u64::MAX),
         }
     }
 
     /// The grants' limit on this upload's size. There is none if no grant covers it, or if no single key
     /// was generated, because the request is then refused for that reason.
-    fn granted_size(&self) -> u64 {
+    fn grant_limit_or_unlimited(&self) -> u64 {
         let size = match (self.grants(self.request.method), self.granted_new_keys().only()) {
             (Some(grants), Some(key)) => grants.max_size_for_key(key),
-            _ => self.granted_size_for(self.request.method),
+            _ => self.grant_limit_for(self.request.method),
         };
         size.unwrap_or(u64::MAX)
     }
@@ -276,9 +274,9 @@ impl<'a> Evaluation<'a> {
             (None, Method::Post) => !self.sizes().is_empty(),
             // A PUT can be signed only for one exact length, so any limit needs that length.
             (None, Method::Put) => {
-                self.rule.content_length.is_none()
+                self.rule.content_length_range.is_none()
                     && self.rule.upload_bytes_per_day.is_none()
-                    && self.granted_size() == u64::MAX
+                    && self.grant_limit_or_unlimited() == u64::MAX
             }
             (None, _) => true,
         }
@@ -290,7 +288,7 @@ impl<'a> Evaluation<'a> {
         let stays_in_parts =
             self.request.method == Method::Multipart && self.rule.staging.is_none();
         let store_limit = self.bucket.store.abilities.largest_upload(stays_in_parts);
-        self.rule.sizes(store_limit.min(self.granted_size()))
+        self.rule.sizes(store_limit.min(self.grant_limit_or_unlimited()))
     }
 
     /// The most that the request's `expires_in` may be.
@@ -307,7 +305,7 @@ impl<'a> Evaluation<'a> {
         match &self.request.target {
             Target::Key(key) | Target::GeneratedKey { key, .. } => Some(key.as_str().into()),
             Target::Prefix(_) | Target::Bucket => Some("".into()),
-            Target::NewKey { .. } => {
+            Target::KeyToGenerate { .. } => {
                 self.granted_new_keys().only().map(|key| key.to_owned().into())
             }
         }
@@ -316,13 +314,13 @@ impl<'a> Evaluation<'a> {
     /// The CDN that serves this request for `key`, if any does.
     pub fn cdn(&self, key: &str) -> Option<&'a Cdn> {
         let may_get =
-            || self.rule.allows(Method::Get) && self.granted_size_for(Method::Get).is_some();
+            || self.rule.allows(Method::Get) && self.grant_limit_for(Method::Get).is_some();
         downloads::cdn_for(self.rule, self.request, key, may_get)
     }
 
     /// Refuses a key that cannot be signed safely for this method.
     pub fn check_key(&self, key: &str) -> Result<(), Problem> {
-        if let Target::NewKey { .. } = self.request.target {
+        if let Target::KeyToGenerate { .. } = self.request.target {
             ObjectKey::new(key)?;
         }
         if self.request.method == Method::Post && key.contains(FORM_VARIABLE) {

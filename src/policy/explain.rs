@@ -79,7 +79,7 @@ impl RuleReport {
             public,
             cdn,
             // The evaluation combines these with the limits of the store and of the grants.
-            content_length: _,
+            content_length_range: _,
             max_ttl: _,
             cache_window: _,
             link_ttl: _,
@@ -97,7 +97,7 @@ impl RuleReport {
         let caller = evaluation.caller;
         let is_upload = evaluation.request.method.is_upload();
         let mut checks = Vec::new();
-        for check in Check::ALL {
+        for &check in Check::ALL {
             let passed = evaluation.passes(check);
             let denial = || evaluation.problem(check).detail.into_owned();
             let detail = match check {
@@ -134,7 +134,7 @@ impl RuleReport {
             });
         }
 
-        // No request can fail these. They say what happens once it is allowed.
+        // These lines are not checks. They say what happens once the request is allowed.
         let mut note = |check, detail| checks.push(CheckReport { check, passed: true, detail });
         if is_upload && let Some(prefix) = staging {
             note("staging", format!("waits under {} until it is confirmed", quoted(prefix)));

@@ -22,7 +22,7 @@ pub struct KeyGenerator<'a> {
 impl<'a> KeyGenerator<'a> {
     /// Gives `None` unless the request asks for a new key.
     pub fn new(rule: &'a Rule, caller: &'a Caller, request: &'a AccessRequest<'a>) -> Option<Self> {
-        let Target::NewKey { filename, uuid, prefix } = &request.target else { return None };
+        let Target::KeyToGenerate { filename, uuid, prefix } = &request.target else { return None };
         Some(Self {
             rule,
             claims: caller.claims(),
@@ -44,10 +44,10 @@ impl<'a> KeyGenerator<'a> {
         }
     }
 
-    /// The keys that fit the request and that `grants` cover. `ungranted` is the result of [`Self::keys`].
+    /// The keys that fit the request and that `grants` cover. `rule_keys` is the result of [`Self::keys`].
     /// That holds at most two keys, and a grant may cover another, so each grant is searched too.
-    pub fn granted_keys(&self, ungranted: &Candidates, grants: SelectedGrants<'a>) -> Candidates {
-        let keys = ungranted.clone().into_iter();
+    pub fn granted_keys(&self, rule_keys: &Candidates, grants: SelectedGrants<'a>) -> Candidates {
+        let keys = rule_keys.clone().into_iter();
         let keys = keys.chain(self.keys_in_narrower_grants(grants));
         let keys = keys.chain(self.keys_in_wider_grants(grants));
         keys.filter(|key| grants.max_size_for_key(key).is_some()).collect()

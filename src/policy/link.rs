@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::bucket::{BucketConfig, Naming, RealNames};
+use super::bucket::{BucketConfig, Naming, ReservedNames};
 use super::downloads;
 use super::permit::Permit;
 use super::request::{AccessRequest, Target};
@@ -25,7 +25,7 @@ pub struct LinkOrigin<'a> {
 /// Fails with the reason why the link does not hold.
 pub fn authorize_visit<'a>(
     bucket: Option<&'a BucketConfig>,
-    real_names: &RealNames,
+    reserved_names: &ReservedNames,
     origin: &LinkOrigin<'_>,
     request: &'a AccessRequest<'a>,
 ) -> Result<Permit<'a>, &'static str> {
@@ -54,13 +54,14 @@ pub fn authorize_visit<'a>(
         // These shape the URL that the visit is sent to, through the permit.
         cache_window: _,
         cdn: _,
-        // These are only about uploads. The bucket knows the staging prefixes of all its rules.
-        content_length: _,
+        // This is tested below through `bucket.staging`, which has the prefixes of all rules.
+        staging: _,
+        // These are only about uploads.
+        content_length_range: _,
         content_types: _,
         overwrite: _,
         key_template: _,
         headers: _,
-        staging: _,
         upload_bytes_per_day: _,
         public: _,
     } = rule;
@@ -80,7 +81,7 @@ pub fn authorize_visit<'a>(
     if !inline && request.options.asks_for_inline() {
         return Err("the rule that gave this link no longer allows disposition inline");
     }
-    let location = locate(bucket, real_names, origin.real_bucket);
+    let location = locate(bucket, reserved_names, origin.real_bucket);
     Ok(Permit {
         bucket,
         location: location.ok_or("this link's bucket name now stands for another bucket")?,
@@ -106,14 +107,14 @@ fn is_played(key: &str, request: &AccessRequest<'_>) -> bool {
 /// The real bucket called `name`, if `bucket` can still stand for it.
 fn locate<'a>(
     bucket: &'a BucketConfig,
-    real_names: &RealNames,
+    reserved_names: &ReservedNames,
     name: &str,
 ) -> Option<Cow<'a, sigv4::Bucket>> {
     let location = match &bucket.naming {
         Naming::Fixed(location) => Cow::Borrowed(location),
         Naming::ByClaim(template) => {
             let name =
-                template.recognize(name).filter(|name| !real_names.is_taken(template, name))?;
+                template.recognize(name).filter(|name| !reserved_names.is_taken(template, name))?;
             Cow::Owned(bucket.store.bucket(&name))
         }
     };

@@ -11,10 +11,10 @@ mod cost;
 mod downloads;
 mod evaluation;
 mod explain;
-mod first_rule;
 mod key_generation;
 mod link;
 pub mod lint;
+mod original_rule;
 mod permit;
 mod reasons;
 mod request;
@@ -25,12 +25,12 @@ mod template;
 use std::collections::HashMap;
 
 pub use authorizer::Authorizer;
-use bucket::RealNames;
+use bucket::ReservedNames;
 pub use bucket::{BucketConfig, Naming};
 pub use content::{Content, HEAD_BYTES};
 pub use explain::Explanation;
-pub use first_rule::FirstRule;
 pub use link::LinkOrigin;
+pub use original_rule::OriginalRule;
 pub use permit::{Denial, Permit};
 use reasons::no_access;
 pub use request::{AccessRequest, Options, Target, Terms};
@@ -49,7 +49,7 @@ pub struct Policy {
     buckets: Vec<BucketConfig>,
     /// Each bucket's index in `buckets`, by the name that clients ask for.
     index_by_alias: HashMap<String, usize>,
-    real_names: RealNames,
+    reserved_names: ReservedNames,
     /// The index of the bucket that a request without `bucket` is about.
     default_index: Option<usize>,
 }
@@ -67,7 +67,7 @@ impl Policy {
             buckets[index].is_default = true;
         }
         bucket::share_staging(&mut buckets);
-        Self { real_names: RealNames::of(&buckets), buckets, index_by_alias, default_index }
+        Self { reserved_names: ReservedNames::of(&buckets), buckets, index_by_alias, default_index }
     }
 
     pub fn buckets(&self) -> &[BucketConfig] {
@@ -108,7 +108,7 @@ impl Policy {
         request: &'a AccessRequest<'a>,
     ) -> Result<Permit<'a>, Problem> {
         let bucket = request.bucket.and_then(|alias| self.bucket(alias));
-        link::authorize_visit(bucket, &self.real_names, origin, request)
+        link::authorize_visit(bucket, &self.reserved_names, origin, request)
             .map_err(|reason| Code::InvalidLink.because(reason))
     }
 
@@ -118,7 +118,12 @@ impl Policy {
             let sentence = format!("none such; the config has {known}");
             return Explanation { bucket: Some(sentence), rules: Vec::new() };
         };
-        Explanation::of(bucket, self.real_names.locate(bucket, caller.claims()), caller, request)
+        Explanation::of(
+            bucket,
+            self.reserved_names.locate(bucket, caller.claims()),
+            caller,
+            request,
+        )
     }
 
     fn asked_bucket(&self, request: &AccessRequest<'_>) -> Result<&BucketConfig, Problem> {

@@ -44,7 +44,7 @@ impl Evaluation<'_> {
     /// the claims fill none of them.
     fn places(&self) -> Option<String> {
         let templates = match (&self.request.target, &self.rule.key_template) {
-            (Target::NewKey { .. }, Some(template)) => std::slice::from_ref(template),
+            (Target::KeyToGenerate { .. }, Some(template)) => std::slice::from_ref(template),
             _ => &self.rule.prefixes,
         };
         listed_places(templates, self.caller)
@@ -57,21 +57,21 @@ impl Evaluation<'_> {
     }
 
     /// Names what the request is about, as the subject of a sentence.
-    fn subject(&self) -> String {
+    fn describe_target(&self) -> String {
         match &self.request.target {
             Target::Key(key) | Target::GeneratedKey { key, .. } => {
                 format!("key {}", quoted(key.as_str()))
             }
-            Target::Prefix(prefix) | Target::NewKey { prefix: Some(prefix), .. } => {
+            Target::Prefix(prefix) | Target::KeyToGenerate { prefix: Some(prefix), .. } => {
                 format!("prefix {}", quoted(prefix.as_str()))
             }
-            Target::NewKey { .. } => "the key that would be made".to_owned(),
+            Target::KeyToGenerate { .. } => "the key that would be made".to_owned(),
             Target::Bucket => "the bucket".to_owned(),
         }
     }
 
     fn why_outside(&self) -> String {
-        let subject = self.subject();
+        let subject = self.describe_target();
         if self.reaches_staging() {
             return format!("{subject} reaches where uploads wait to be confirmed");
         }
@@ -88,10 +88,10 @@ impl Evaluation<'_> {
     }
 
     fn not_granted(&self) -> Problem {
-        let subject = self.subject();
+        let subject = self.describe_target();
         let method = self.request.method.name();
         let has_another_method =
-            Method::ALL.into_iter().any(|other| self.granted_size_for(other).is_some());
+            Method::ALL.into_iter().any(|other| self.grant_limit_for(other).is_some());
         if has_another_method || matches!(self.request.target, Target::Bucket) {
             let detail = format!("your token's grants do not allow {method} on {subject}");
             return Code::MethodNotAllowed.because(detail);

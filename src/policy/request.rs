@@ -10,7 +10,7 @@ pub enum Target<'a> {
     /// A key that the caller chose.
     Key(ObjectKey<'a>),
     /// A key for the rule to generate from a file's name, starting with `prefix` if that is given.
-    NewKey { filename: Filename, uuid: String, prefix: Option<KeyPrefix<'a>> },
+    KeyToGenerate { filename: Filename, uuid: String, prefix: Option<KeyPrefix<'a>> },
     /// A key that a rule generated when the upload began, with what went into it.
     GeneratedKey { key: ObjectKey<'a>, filename: &'a str, uuid: &'a str },
     /// Every key that starts with this prefix, for a listing or for a link to a folder.

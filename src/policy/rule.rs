@@ -27,8 +27,7 @@ pub struct Rule {
     pub prefixes: Vec<Template>,
     pub max_ttl: u64,
     pub default_ttl: u64,
-    /// The setting `content_length_range`.
-    pub content_length: Option<RangeInclusive<u64>>,
+    pub content_length_range: Option<RangeInclusive<u64>>,
     /// An empty list allows every type.
     pub content_types: Vec<TypePattern>,
     pub overwrite: bool,
@@ -103,7 +102,7 @@ impl Rule {
 
     /// The sizes that this rule allows, up to a further limit of `most` bytes.
     pub fn sizes(&self, most: u64) -> RangeInclusive<u64> {
-        match &self.content_length {
+        match &self.content_length_range {
             Some(range) => *range.start()..=most.min(*range.end()),
             None => 0..=most,
         }

@@ -1,13 +1,14 @@
 //! The use cases: presigning, uploads and links. Each one validates a request, asks the policy, and signs.
 
 pub mod common;
+mod context;
 pub mod links;
 mod presign;
 mod state;
 pub mod uploads;
 pub mod wire;
 
-pub use common::{Context, Resources};
+pub use context::{Context, Resources};
 pub use state::Service;
 pub use uploads::Step;
 

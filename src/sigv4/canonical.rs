@@ -33,7 +33,7 @@ pub struct Canonical<'a> {
     pub path: &'a str,
     pub query: &'a str,
     pub headers: &'a [(&'a str, &'a str)],
-    pub payload: &'a str,
+    pub payload_hash: &'a str,
 }
 
 impl Canonical<'_> {
@@ -62,7 +62,7 @@ impl Canonical<'_> {
             separator = ';';
         }
         text.push('\n');
-        text.push_str(self.payload);
+        text.push_str(self.payload_hash);
         text
     }
 }

@@ -150,7 +150,7 @@ impl UnsignedUrl<'_> {
             path: self.path,
             query: self.query,
             headers: &self.headers,
-            payload: UNSIGNED_PAYLOAD,
+            payload_hash: UNSIGNED_PAYLOAD,
         }
     }
 

@@ -5,7 +5,7 @@
 
 use super::Store;
 
-/// A header's name and value.
+/// The name and value of a harmless header that makes a request fail if a dangerous one is added.
 type GuardHeader = (&'static str, &'static str);
 
 /// A plain PUT ignores these, and a copy fails on them. Signing them stops the holder of an upload

@@ -105,7 +105,7 @@ fn paths(schemas: &mut Schemas) -> Value {
     let denied =
         Code::PrefixNotAllowed.because("key \"users/bob/dog.png\" is outside \"users/alice/\"");
     let upload =
-        schemas.request::<wire::UploadRequest<'_>>(json!({ "upload": { "upload": HANDLE } }));
+        schemas.request::<wire::HandleRequest<'_>>(json!({ "upload": { "upload": HANDLE } }));
     let key = "users/alice/film.mp4";
 
     json!({

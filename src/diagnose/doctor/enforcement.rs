@@ -25,7 +25,8 @@ pub async fn check(
     }
     if uses(Method::Put) || uses(Method::Multipart) {
         let limits_size = uses(Method::Multipart)
-            || probe.any_rule(|rule| rule.allows(Method::Put) && rule.content_length.is_some());
+            || probe
+                .any_rule(|rule| rule.allows(Method::Put) && rule.content_length_range.is_some());
         report.require_if(limits_size, "signed length", try_another_length(probe).await);
         report.require("copy by added header", try_copying(probe, stored_key).await);
     }

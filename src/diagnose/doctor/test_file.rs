@@ -1,4 +1,4 @@
-//! A file in the bucket whose first bytes we know, and requests for it as any viewer could make them.
+//! A file with known first bytes, which `doctor` downloads as an anonymous viewer would.
 
 use reqwest::Method as HttpMethod;
 use url::Url;

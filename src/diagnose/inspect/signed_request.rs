@@ -48,7 +48,7 @@ impl SignedRequest {
             path: &self.path,
             query: &query.join("&"),
             headers: &headers,
-            payload: &self.payload_hash,
+            payload_hash: &self.payload_hash,
         })
     }
 

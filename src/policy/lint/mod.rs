@@ -156,7 +156,7 @@ fn claim_reaches(own: &KeySpace<'_>, other: &KeySpace<'_>) -> bool {
 }
 
 fn unlimited_size(rule: &Rule) -> Option<String> {
-    if rule.allows_uploads() && rule.content_length.is_none() {
+    if rule.allows_uploads() && rule.content_length_range.is_none() {
         return Some("uploads have no size limit; set `content_length_range`".into());
     }
     None

@@ -62,7 +62,7 @@ impl<'a> RuleSets<'a> {
             inline,
             versions,
             key_template,
-            content_length,
+            content_length_range,
             upload_bytes_per_day,
             // These are compared below, as sets or through the rule's methods.
             issuers: _,
@@ -97,8 +97,8 @@ impl<'a> RuleSets<'a> {
         }
         // An allowance refuses a PUT that does not state its length.
         let narrow_needs_a_length =
-            narrow.content_length.is_some() || narrow.upload_bytes_per_day.is_some();
-        contains_range(content_length.as_ref(), narrow.content_length.as_ref())
+            narrow.content_length_range.is_some() || narrow.upload_bytes_per_day.is_some();
+        contains_range(content_length_range.as_ref(), narrow.content_length_range.as_ref())
             && (upload_bytes_per_day.is_none() || narrow_needs_a_length)
             && self.allows_all_types_of(other)
             && (key_template.is_none() || *key_template == narrow.key_template)

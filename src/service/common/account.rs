@@ -1,7 +1,7 @@
-//! One request's use of its caller's limits: the rate limit, the allowances, memory and store permits.
+//! One request's use of its caller's limits: the rate limit, the allowances, memory and store slots.
 
-use super::budget::{Budget, Memory, StorePermit};
-use super::limits::{Charge, Cost, RateLimiter};
+use super::budget::{Budget, Memory, StoreSlot};
+use super::limits::{Charge, Debit, RateLimiter};
 use super::metrics::Metrics;
 use crate::auth::CallerId;
 use crate::base::problem::{Code, Problem};
@@ -14,7 +14,7 @@ pub struct Account<'a> {
     budget: &'a Budget,
     metrics: &'a Metrics,
     /// A copy is kept until the request has ended, so that a shutdown waits for its audit line.
-    store_permit: Option<StorePermit>,
+    store_slot: Option<StoreSlot>,
 }
 
 impl<'a> Account<'a> {
@@ -24,7 +24,7 @@ impl<'a> Account<'a> {
         budget: &'a Budget,
         metrics: &'a Metrics,
     ) -> Self {
-        Self { id, limiter, budget, metrics, store_permit: None }
+        Self { id, limiter, budget, metrics, store_slot: None }
     }
 
     /// An empty reservation from the caller's share of the memory budget.
@@ -32,12 +32,12 @@ impl<'a> Account<'a> {
         self.budget.memory(&self.id)
     }
 
-    pub fn store_permit(&mut self) -> Result<StorePermit, Problem> {
-        let permit = self.budget.store_permit(&self.id)?;
-        Ok(self.store_permit.insert(permit).clone())
+    pub fn store_slot(&mut self) -> Result<StoreSlot, Problem> {
+        let slot = self.budget.store_slot(&self.id)?;
+        Ok(self.store_slot.insert(slot).clone())
     }
 
-    /// Charges the one unit of the rate limit that every request costs before its body is read.
+    /// Charges the one unit of the rate limit that every request debits before its body is read.
     pub async fn charge_request(&self) -> Result<(), Problem> {
         self.limiter.charge_urls(&self.id, 1, 0, self.metrics).await
     }
@@ -57,8 +57,8 @@ impl<'a> Account<'a> {
 
     /// Charges an upload to its rule's allowance. Gives `None` if there is nothing to charge.
     pub async fn charge_upload(&self, permit: &Permit<'_>) -> Result<Option<Charge>, Problem> {
-        let Some(cost) = Cost::of_upload(&self.id, permit) else { return Ok(None) };
-        self.limiter.charge_uploads(&[cost], self.metrics).await?.pop().transpose()
+        let Some(debit) = Debit::of_upload(&self.id, permit) else { return Ok(None) };
+        self.limiter.charge_uploads(&[debit], self.metrics).await?.pop().transpose()
     }
 
     /// Does [`Self::charge_upload`] for each of `permits`, in one round trip. The results are in the
@@ -67,10 +67,10 @@ impl<'a> Account<'a> {
         &self,
         permits: &[&Permit<'_>],
     ) -> Result<Vec<Result<Option<Charge>, Problem>>, Problem> {
-        let costs: Vec<_> =
-            permits.iter().map(|permit| Cost::of_upload(&self.id, permit)).collect();
-        let due: Vec<_> = costs.iter().flatten().copied().collect();
+        let debits: Vec<_> =
+            permits.iter().map(|permit| Debit::of_upload(&self.id, permit)).collect();
+        let due: Vec<_> = debits.iter().flatten().copied().collect();
         let mut charges = self.limiter.charge_uploads(&due, self.metrics).await?.into_iter();
-        Ok(costs.iter().map(|cost| cost.and_then(|_| charges.next()).transpose()).collect())
+        Ok(debits.iter().map(|debit| debit.and_then(|_| charges.next()).transpose()).collect())
     }
 }

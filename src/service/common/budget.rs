@@ -1,4 +1,4 @@
-//! The memory and the store permits that all requests share. A request reserves them before it uses them.
+//! The memory and the store slots that all requests share. A request reserves them before it uses them.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,7 +16,7 @@ const MEMORY: PoolLimits = PoolLimits {
     for_all: 48 << 20,
     users: "large requests",
 };
-const STORE_PERMITS: PoolLimits =
+const STORE_SLOTS: PoolLimits =
     PoolLimits { uncounted: 0, for_one_caller: 128, for_all: 1024, users: "calls to the store" };
 
 /// The longest that one request may wait for a store, with all its retries, if no file has to be moved.
@@ -30,8 +30,8 @@ pub fn deadline_for_finishing(transfer_time: Duration) -> Duration {
 
 pub struct Budget {
     memory: Arc<Pool>,
-    store_permits: Arc<Pool>,
-    /// Becomes true when a shutdown stops waiting for the store. Each store permit holds a receiver, so
+    store_slots: Arc<Pool>,
+    /// Becomes true when a shutdown stops waiting for the store. Each store slot holds a receiver, so
     /// the channel also tells when all of them have been returned.
     is_cut_off: watch::Sender<bool>,
 }
@@ -40,7 +40,7 @@ impl Default for Budget {
     fn default() -> Self {
         Self {
             memory: Pool::new(MEMORY),
-            store_permits: Pool::new(STORE_PERMITS),
+            store_slots: Pool::new(STORE_SLOTS),
             is_cut_off: watch::Sender::new(false),
         }
     }
@@ -51,17 +51,14 @@ impl Budget {
         Memory(Reservation::new(&self.memory, caller))
     }
 
-    pub(super) fn store_permit(&self, caller: &CallerId) -> Result<StorePermit, Problem> {
-        let mut reservation = Reservation::new(&self.store_permits, caller);
+    pub(super) fn store_slot(&self, caller: &CallerId) -> Result<StoreSlot, Problem> {
+        let mut reservation = Reservation::new(&self.store_slots, caller);
         reservation.grow(1)?;
-        Ok(StorePermit {
-            _reservation: reservation.into(),
-            is_cut_off: self.is_cut_off.subscribe(),
-        })
+        Ok(StoreSlot { _reservation: reservation.into(), is_cut_off: self.is_cut_off.subscribe() })
     }
 
-    /// Waits until no request holds a store permit.
-    pub async fn store_permits_returned(&self) {
+    /// Waits until no request holds a store slot.
+    pub async fn store_slots_returned(&self) {
         self.is_cut_off.closed().await;
     }
 
@@ -73,12 +70,12 @@ impl Budget {
 
 /// Permission for one request to call the store. It limits how many do so at once.
 #[derive(Clone)]
-pub struct StorePermit {
+pub struct StoreSlot {
     _reservation: Arc<Reservation>,
     is_cut_off: watch::Receiver<bool>,
 }
 
-impl StorePermit {
+impl StoreSlot {
     /// Runs `work`, unless the deadline or a shutdown ends it first.
     pub async fn run<T>(
         mut self,

@@ -5,10 +5,9 @@
 //! limits, and an [`Answer`](answer::Answer) holds what it returns.
 
 mod account;
-mod answer;
+pub mod answer;
 pub mod audit;
 pub mod budget;
-mod context;
 pub mod keyring;
 pub mod limits;
 pub mod metrics;
@@ -17,4 +16,3 @@ pub mod sign;
 pub mod store_calls;
 
 pub use account::Account;
-pub use context::{Context, Resources};

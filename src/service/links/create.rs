@@ -1,10 +1,10 @@
 //! `POST /links`: making a link.
 
-use super::format::{Link, store_id};
+use super::format::{Link, LinkDisposition, store_id};
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::policy::Target;
-use crate::service::common::Context;
+use crate::service::Context;
 use crate::service::common::audit::Resource;
 use crate::service::wire::{self, LinkBody, LinkRequest};
 
@@ -24,7 +24,7 @@ pub fn create(context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
     };
     let disposition = request.options.disposition.as_ref().map(|asked| {
         let filename = asked.filename.as_ref().map(|name| name.as_str().to_owned());
-        (asked.inline, filename)
+        LinkDisposition(asked.inline, filename)
     });
     let issued = context.now();
     let lifetime = request.expires_in.or(permit.rule().link_ttl).unwrap_or_default();

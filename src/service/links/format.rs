@@ -23,6 +23,10 @@ pub struct LinkSettings {
     pub keyring: Keyring,
 }
 
+/// Whether a link's file is shown inline, and the name that it is saved under. Links store it as a pair.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LinkDisposition(pub bool, pub Option<String>);
+
 /// The content of a link. Its JSON has one-letter names, to keep the address short.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Link {
@@ -40,9 +44,8 @@ pub struct Link {
     pub key: String,
     #[serde(rename = "f")]
     pub is_folder: bool,
-    /// Whether the file is shown inline, and the name that it is saved under.
     #[serde(rename = "d", default, skip_serializing_if = "Option::is_none")]
-    pub disposition: Option<(bool, Option<String>)>,
+    pub disposition: Option<LinkDisposition>,
     /// With `subject`, this names the caller who made the link.
     #[serde(rename = "i")]
     pub issuer: Option<String>,

@@ -45,7 +45,7 @@ pub struct Playlist {
 }
 
 /// The playlists that are being read from a store, by their URL there. All who ask for one meanwhile
-/// share that read, so a crowd of viewers needs the memory and the store permit of one.
+/// share that read, so a crowd of viewers needs the memory and the store slot of one.
 #[derive(Default)]
 pub struct PlaylistReads(SingleFlight<String, Result<Option<Playlist>, Problem>>);
 
@@ -58,7 +58,7 @@ impl PlaylistReads {
     ) -> Result<Option<Playlist>, Problem> {
         let work = async {
             let read = read(object(permit, permit.key()), account.memory());
-            account.store_permit()?.run(STORE_DEADLINE, read).await
+            account.store_slot()?.run(STORE_DEADLINE, read).await
         };
         self.0.run(permit.location().url(permit.key()), work).await
     }

@@ -1,16 +1,17 @@
 //! `GET /l/...`: following a link.
 
-use super::format::{Link, store_id};
+use super::format::{Link, LinkDisposition, store_id};
 use super::playlist::{Playlist, PlaylistFormat};
 use crate::auth::{self, CallerId};
 use crate::base::clock::Timestamp;
 use crate::base::problem::{Code, Problem};
 use crate::names::{Disposition, Filename, ObjectKey};
 use crate::policy::{AccessRequest, LinkOrigin, Method, Options, Target, Terms};
+use crate::service::Resources;
 use crate::service::Service;
+use crate::service::common::Account;
 use crate::service::common::audit::{AuditRecord, Outcome, Resource};
 use crate::service::common::sign::{self, Validity};
-use crate::service::common::{Account, Resources};
 
 /// A request to a link.
 pub struct Visit<'a> {
@@ -128,7 +129,7 @@ impl Visit<'_> {
 fn disposition(link: &Link, key: &str) -> Option<Disposition> {
     let is_mpd = PlaylistFormat::of_key(key) == Some(PlaylistFormat::Dash);
     match &link.disposition {
-        Some((inline, filename)) => Some(Disposition {
+        Some(LinkDisposition(inline, filename)) => Some(Disposition {
             inline: *inline && !is_mpd,
             filename: filename.as_deref().and_then(Filename::new),
         }),
@@ -147,7 +148,8 @@ fn resource<'a>(link: &'a Link, key: &'a str) -> Resource<'a> {
 }
 
 /// The visitors of all of one caller's links share one account. It is not that caller's own, so that
-/// they cannot use up the caller's share of memory and store permits.
+/// they cannot use up the caller's share of memory and store slots. An id is a hash, so inverting its
+/// bits gives one that no caller has.
 fn visitors_id(link: &Link) -> CallerId {
     auth::caller_id(link.issuer.as_deref(), &link.subject).map(|byte| !byte)
 }

@@ -6,8 +6,8 @@ use super::single::{note_request, sign_and_answer};
 use crate::base::problem::{Code, Problem};
 use crate::cdn::Cdn;
 use crate::policy::{AccessRequest, Permit};
+use crate::service::Context;
 use crate::service::MAX_REQUEST_BYTES;
-use crate::service::common::Context;
 use crate::service::common::audit::{AuditEntry, Outcome};
 use crate::service::wire::{self, BatchRequest, PresignRequest, Refusal};
 

@@ -2,7 +2,7 @@
 
 use crate::base::problem::Problem;
 use crate::policy::{Method, Permit};
-use crate::service::common::Context;
+use crate::service::Context;
 use crate::service::common::audit::Resource;
 use crate::service::common::limits::Charge;
 use crate::service::common::sign::{self, Validity};

@@ -10,11 +10,11 @@ use crate::base::problem::{Code, Problem};
 use crate::base::text::borrowed;
 use crate::names::{ContentType, Metadata, ObjectKey};
 use crate::policy::{AccessRequest, Method, Options, Permit, Target, Terms};
-use crate::service::common::Context;
+use crate::service::Context;
 use crate::service::common::audit::Resource;
 use crate::service::common::sign::{self, Validity};
 use crate::service::common::store_calls::{object, store_error};
-use crate::service::wire::{self, Pairs, PresignedRequest, UploadRequest};
+use crate::service::wire::{self, HandleRequest, Pairs, PresignedRequest};
 use crate::store::staging::{Features, FileHeaders, STORAGE_CLASS};
 use crate::store::{STAMP_HEADER, Stamp};
 
@@ -72,7 +72,7 @@ impl<'a> AuthorizedUpload<'a> {
     fn begin(permit: Permit<'a>, stamp: Stamp, kind: Kind, now: u64) -> Self {
         let request = permit.request();
         let generated = match &request.target {
-            Target::NewKey { filename, uuid, .. } => {
+            Target::KeyToGenerate { filename, uuid, .. } => {
                 Some(GeneratedKey { filename: filename.as_str().into(), uuid: uuid.clone() })
             }
             _ => None,
@@ -188,7 +188,7 @@ pub(super) fn open(context: &mut Context<'_>, handle: &str) -> Result<Upload, Pr
 
 /// [`open`], for a request whose body holds nothing but the handle.
 pub(super) fn open_named(context: &mut Context<'_>, body: &[u8]) -> Result<Upload, Problem> {
-    open(context, &wire::parse::<UploadRequest<'_>>(body)?.upload)
+    open(context, &wire::parse::<HandleRequest<'_>>(body)?.upload)
 }
 
 /// An upload from a handle, with the request that began it. The config or the caller's claims may have
@@ -233,7 +233,7 @@ impl<'a> Resumed<'a> {
         context: &mut Context<'c>,
     ) -> Result<AuthorizedUpload<'r>, Problem> {
         let upload = self.upload;
-        let permit = context.authorize(&self.request, upload.first_rule().as_ref())?;
+        let permit = context.authorize(&self.request, upload.original_rule().as_ref())?;
         if permit.is_staged() && upload.staging().is_none() {
             return Err(Code::InvalidUpload
                 .because("uploads here are now checked, and this one would not be; start again"));

@@ -6,8 +6,8 @@ use super::parts;
 use super::upload::{Kind, Upload};
 use crate::base::problem::{Code, Problem};
 use crate::base::single_flight::SingleFlight;
-use crate::service::common::Context;
-use crate::service::common::budget::{self, Memory, StorePermit};
+use crate::service::Context;
+use crate::service::common::budget::{self, Memory, StoreSlot};
 use crate::service::wire::CompletedUpload;
 use crate::store::transfer_time;
 
@@ -19,13 +19,13 @@ pub struct UploadsInProgress(SingleFlight<String, Result<UploadedFile, Problem>>
 pub async fn finish(
     context: &mut Context<'_>,
     upload: &Upload,
-    store_permit: StorePermit,
+    store_slot: StoreSlot,
 ) -> Result<(), Problem> {
     let resumed = Resumed::new(context, upload, None)?;
     let authorized = resumed.authorize(context)?;
     let deadline = budget::deadline_for_finishing(transfer_time(upload.size));
     let work = context.resources.uploads_in_progress.share(&authorized, &mut context.answer.memory);
-    let file = store_permit.run(deadline, work).await?;
+    let file = store_slot.run(deadline, work).await?;
 
     let mut answer = CompletedUpload {
         bucket: &upload.alias,

@@ -1,7 +1,7 @@
 //! Uploads that take several requests: multipart uploads, and staged ones.
 //!
-//! The service keeps no state, so an upload travels in its handle. Every request puts the same question
-//! to the policy again, and the upload stays bound by what the first decision required.
+//! The service keeps no state, so an upload travels in its handle. Every request but an abort puts the
+//! same question to the policy again, and the upload stays bound by what the first decision required.
 
 mod authorized;
 mod confirm;
@@ -21,7 +21,7 @@ pub use handle::Handle;
 pub use handle::LIFETIME;
 pub use receipt::Receipts;
 
-use super::common::Context;
+use super::Context;
 use super::common::budget::STORE_DEADLINE;
 use crate::base::problem::Problem;
 
@@ -38,24 +38,23 @@ pub enum Step {
 
 impl Step {
     pub(super) async fn take(self, context: &mut Context<'_>, body: &[u8]) -> Result<(), Problem> {
-        let store_permit = context.account.store_permit()?;
+        let store_slot = context.account.store_slot()?;
         match self {
-            Self::Start => store_permit.run(STORE_DEADLINE, multipart::start(context, body)).await,
+            Self::Start => store_slot.run(STORE_DEADLINE, multipart::start(context, body)).await,
             Self::Parts => {
-                store_permit.run(STORE_DEADLINE, multipart::sign_parts(context, body)).await
+                store_slot.run(STORE_DEADLINE, multipart::sign_parts(context, body)).await
             }
-            Self::Status => {
-                store_permit.run(STORE_DEADLINE, multipart::status(context, body)).await
-            }
-            Self::Abort => store_permit.run(STORE_DEADLINE, multipart::abort(context, body)).await,
+            Self::Status => store_slot.run(STORE_DEADLINE, multipart::status(context, body)).await,
+            Self::Abort => store_slot.run(STORE_DEADLINE, multipart::abort(context, body)).await,
             Self::Complete => {
                 let upload = authorized::open_named(context, body)?;
+                // This fails for the handle of a PUT or form, which has no parts.
                 upload.parts()?;
-                finish::finish(context, &upload, store_permit).await
+                finish::finish(context, &upload, store_slot).await
             }
             Self::Confirm => {
                 let upload = authorized::open_named(context, body)?;
-                finish::finish(context, &upload, store_permit).await
+                finish::finish(context, &upload, store_slot).await
             }
         }
     }

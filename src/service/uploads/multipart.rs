@@ -7,7 +7,7 @@ use super::problems::moved;
 use crate::base::clock::Timestamp;
 use crate::base::problem::Problem;
 use crate::names::BucketName;
-use crate::service::common::Context;
+use crate::service::Context;
 use crate::service::common::audit::Resource;
 use crate::service::common::sign::Validity;
 use crate::service::common::store_calls::store_error;

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use crate::base::problem::{Code, Problem};
 use crate::base::units::MIB;
 use crate::names::{ContentType, Metadata};
-use crate::policy::{FirstRule, Method, Terms};
+use crate::policy::{Method, OriginalRule, Terms};
 use crate::store::{MAX_PARTS, Stamp};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -132,9 +132,9 @@ impl Upload {
     }
 
     /// What is known of the rule that began a staged upload.
-    pub fn first_rule(&self) -> Option<FirstRule<'_>> {
+    pub fn original_rule(&self) -> Option<OriginalRule<'_>> {
         let staging = self.staging()?;
-        Some(FirstRule {
+        Some(OriginalRule {
             name: self.rule.as_deref(),
             method: self.method(),
             terms: self.terms,

@@ -44,7 +44,7 @@ impl<'a> ObjectFields<'a> {
             .ok_or_else(|| Code::InvalidKey.because("filename holds no file name"))?;
         let prefix = self.prefix.map(KeyPrefix::new).transpose()?;
         let uuid = uuid::Builder::from_random_bytes(rand::random()).into_uuid().to_string();
-        Ok(Target::NewKey { filename, uuid, prefix })
+        Ok(Target::KeyToGenerate { filename, uuid, prefix })
     }
 }
 
@@ -87,7 +87,7 @@ pub fn inferred_types<'a>(
     }
     let types = match target {
         Target::Key(key) => types_of_file(key.as_str()),
-        Target::NewKey { filename, .. } => types_of_file(filename.as_str()),
+        Target::KeyToGenerate { filename, .. } => types_of_file(filename.as_str()),
         _ => Vec::new(),
     };
     if types.is_empty() { vec![ContentType::UNKNOWN] } else { types }

@@ -154,8 +154,8 @@ pub struct PresignedPart<'a> {
 /// Names a multipart or staged upload.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct UploadRequest<'a> {
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "UploadRequest"))]
+pub struct HandleRequest<'a> {
     /// The handle.
     #[serde(borrow)]
     pub upload: JsonString<'a>,

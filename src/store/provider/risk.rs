@@ -61,6 +61,7 @@ impl Risk {
             Self::ObjectLock => "object-lock",
             Self::NoGuards => "no-guards",
             Self::ShortenedUrls => "shortened-urls",
+            // This is about presigned URLs and not links, but configs already use the name.
             Self::ChangingUrls => "changing-links",
             Self::TemporaryForms => "temporary-forms",
         }

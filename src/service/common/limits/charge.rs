@@ -1,15 +1,15 @@
-//! Adding costs to the counts, here and in Redis, and taking back those that go unused.
+//! Adding debits to the counts, here and in Redis, and taking back those that go unused.
 
 use std::sync::Arc;
 
 use prometheus_client::metrics::counter::Counter;
 
-use super::cost::Cost;
+use super::debit::Debit;
 use super::local::{LocalCounts, LocalReport};
 use super::redis::RedisCounts;
 use crate::base::problem::Problem;
 
-/// A charge, or how many units were lacking for it.
+/// A charge, or how many amount were lacking for it.
 type Charged = Result<Charge, f64>;
 
 /// The places where one kind of unit is counted.
@@ -21,52 +21,52 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    /// Gives one result for each of `costs`, in their order.
-    pub async fn charge(self, costs: Vec<Cost>) -> Result<Vec<Charged>, Problem> {
-        let Some(redis) = self.redis.clone().filter(|_| !costs.is_empty()) else {
-            return Ok(self.charge_locally(costs));
+    /// Gives one result for each of `debits`, in their order.
+    pub async fn charge(self, debits: Vec<Debit>) -> Result<Vec<Charged>, Problem> {
+        let Some(redis) = self.redis.clone().filter(|_| !debits.is_empty()) else {
+            return Ok(self.charge_locally(debits));
         };
-        // Redis applies the costs even if the request is cancelled meanwhile. A task of its own
+        // Redis applies the debits even if the request is cancelled meanwhile. A task of its own
         // still reads the answer then, and drops the charges, which refunds them.
-        let task = tokio::spawn(self.charge_in_redis(redis, costs));
+        let task = tokio::spawn(self.charge_in_redis(redis, debits));
         task.await.map_err(Problem::internal)
     }
 
-    fn charge_locally(self, costs: Vec<Cost>) -> Vec<Charged> {
+    fn charge_locally(self, debits: Vec<Debit>) -> Vec<Charged> {
         let ledger = Self { redis: None, ..self };
-        let charge = |cost| ledger.local.add_if_it_fits(cost).map(|()| ledger.charged(cost));
-        costs.into_iter().map(charge).collect()
+        let charge = |debit| ledger.local.add_if_it_fits(debit).map(|()| ledger.charged(debit));
+        debits.into_iter().map(charge).collect()
     }
 
     /// Each count is kept here as well. That way an outage of Redis hands out no fresh allowance,
     /// and Redis learns afterwards what this replica allowed without it.
-    async fn charge_in_redis(self, redis: Arc<RedisCounts>, costs: Vec<Cost>) -> Vec<Charged> {
+    async fn charge_in_redis(self, redis: Arc<RedisCounts>, debits: Vec<Debit>) -> Vec<Charged> {
         let entries: Vec<_> =
-            costs.iter().map(|cost| (*cost, self.local.take_report(cost))).collect();
+            debits.iter().map(|debit| (*debit, self.local.take_report(debit))).collect();
         let Some(lacking) = redis.add(&entries, &self.redis_failures).await else {
-            entries.iter().for_each(|(cost, report)| self.local.return_report(cost, *report));
-            return self.charge_locally(costs);
+            entries.iter().for_each(|(debit, report)| self.local.return_report(debit, *report));
+            return self.charge_locally(debits);
         };
-        let charge = |(cost, lacking): (Cost, f64)| {
+        let charge = |(debit, lacking): (Debit, f64)| {
             if lacking > 0.0 {
                 return Err(lacking);
             }
-            self.local.add(cost);
-            Ok(self.charged(cost))
+            self.local.add(debit);
+            Ok(self.charged(debit))
         };
-        costs.into_iter().zip(lacking).map(charge).collect()
+        debits.into_iter().zip(lacking).map(charge).collect()
     }
 
-    fn charged(&self, cost: Cost) -> Charge {
-        Charge { ledger: self.clone(), refund: Some(cost.refund()) }
+    fn charged(&self, debit: Debit) -> Charge {
+        Charge { ledger: self.clone(), refund: Some(debit.refund()) }
     }
 }
 
-/// A cost that was added to its count. Dropping it refunds the cost, unless it is kept.
+/// A debit that was added to its count. Dropping it refunds the debit, unless it is kept.
 #[must_use]
 pub struct Charge {
     ledger: Ledger,
-    refund: Option<Cost>,
+    refund: Option<Debit>,
 }
 
 impl Charge {

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 use tokio::time::Instant;
 
-use super::cost::Cost;
+use super::debit::Debit;
 
 /// Past this, the least active callers are forgotten and start afresh.
 const MAX_CALLERS: usize = 100_000;
@@ -47,46 +47,46 @@ impl Count {
 }
 
 impl LocalCounts {
-    /// Adds a cost without Redis. Fails with the number of units that are lacking, if the count would
+    /// Adds a debit without Redis. Fails with the amount that is lacking, if the count would
     /// pass its limit.
-    pub(super) fn add_if_it_fits(&self, cost: Cost) -> Result<(), f64> {
-        self.with_count(&cost, |count| {
-            let lacking = count.spent + cost.units - cost.burst;
-            if cost.units > 0.0 && lacking > 0.0 {
+    pub(super) fn add_if_it_fits(&self, debit: Debit) -> Result<(), f64> {
+        self.with_count(&debit, |count| {
+            let lacking = count.spent + debit.amount - debit.burst;
+            if debit.amount > 0.0 && lacking > 0.0 {
                 return Err(lacking);
             }
-            count.spent = (count.spent + cost.units).max(0.0);
-            count.unshared += cost.units;
+            count.spent = (count.spent + debit.amount).max(0.0);
+            count.unshared += debit.amount;
             Ok(())
         })
     }
 
-    /// Adds a cost or a refund that goes to Redis as well.
-    pub(super) fn add(&self, cost: Cost) {
-        self.with_count(&cost, |count| count.spent = (count.spent + cost.units).max(0.0));
+    /// Adds a debit or a refund that goes to Redis as well.
+    pub(super) fn add(&self, debit: Debit) {
+        self.with_count(&debit, |count| count.spent = (count.spent + debit.amount).max(0.0));
     }
 
-    /// Reports on the count that `cost` belongs to. Each unshared unit is reported only once.
-    pub(super) fn take_report(&self, cost: &Cost) -> LocalReport {
-        self.with_count(cost, |count| LocalReport {
+    /// Reports on the count that `debit` belongs to. Each unshared unit is reported only once.
+    pub(super) fn take_report(&self, debit: &Debit) -> LocalReport {
+        self.with_count(debit, |count| LocalReport {
             spent: count.spent,
             unshared: std::mem::take(&mut count.unshared),
         })
     }
 
     /// Undoes [`Self::take_report`], for a report that has not reached Redis.
-    pub(super) fn return_report(&self, cost: &Cost, report: LocalReport) {
-        self.with_count(cost, |count| count.unshared += report.unshared);
+    pub(super) fn return_report(&self, debit: &Debit, report: LocalReport) {
+        self.with_count(debit, |count| count.unshared += report.unshared);
     }
 
-    fn with_count<T>(&self, cost: &Cost, work: impl FnOnce(&mut Count) -> T) -> T {
+    fn with_count<T>(&self, debit: &Debit, work: impl FnOnce(&mut Count) -> T) -> T {
         let fresh = || {
             let count = Count { spent: 0.0, unshared: 0.0, as_of: Instant::now() };
             Ok::<_, Infallible>(Arc::new(Mutex::new(count)))
         };
-        let Ok(count) = self.0.get_or_insert_with(&cost.account, fresh);
+        let Ok(count) = self.0.get_or_insert_with(&debit.account, fresh);
         let mut count = count.lock();
-        count.drain(cost.per_second);
+        count.drain(debit.per_second);
         work(&mut count)
     }
 }
@@ -97,8 +97,8 @@ mod tests {
 
     use super::*;
 
-    fn one(account: [u8; 16]) -> Cost {
-        Cost::of_urls(&account, 1, super::super::Rate { per_minute: 60, burst: 3 })
+    fn one(account: [u8; 16]) -> Debit {
+        Debit::of_urls(&account, 1, super::super::Rate { per_minute: 60, burst: 3 })
     }
 
     #[tokio::test(start_paused = true)]

@@ -1,9 +1,9 @@
-//! The rate limit and the upload allowances, each as a leaky bucket: a caller has a count of units
-//! spent, which drains at an even rate. Counts are in units and not in time, so they keep their
+//! The rate limit and the upload allowances, each as a leaky bucket: a caller has a count of amount
+//! spent, which drains at an even rate. Counts are in amount and not in time, so they keep their
 //! meaning when a limit changes.
 
 mod charge;
-mod cost;
+mod debit;
 mod local;
 mod redis;
 
@@ -12,7 +12,7 @@ use std::sync::Arc;
 pub use self::redis::RedisCounts;
 pub use charge::Charge;
 use charge::Ledger;
-pub use cost::Cost;
+pub use debit::Debit;
 use local::LocalCounts;
 
 use super::metrics::Metrics;
@@ -48,7 +48,7 @@ impl RateLimiter {
     }
 
     /// Charges the rate limit for `urls` URLs. The same request was already charged for `paid` more,
-    /// which a repeat would cost again, so the time to wait includes them.
+    /// which a repeat would pay again, so the time to wait includes them.
     pub async fn charge_urls(
         &self,
         caller: &CallerId,
@@ -57,10 +57,10 @@ impl RateLimiter {
         metrics: &Metrics,
     ) -> Result<(), Problem> {
         let Some(rate) = self.rate else { return Ok(()) };
-        let cost = Cost::of_urls(caller, urls, rate);
-        for result in self.ledger(&self.urls, metrics).charge(vec![cost]).await? {
+        let debit = Debit::of_urls(caller, urls, rate);
+        for result in self.ledger(&self.urls, metrics).charge(vec![debit]).await? {
             let charge = result.map_err(|lacking| {
-                let seconds = cost.seconds_to_drain(lacking + paid as f64);
+                let seconds = debit.seconds_to_drain(lacking + paid as f64);
                 let limit = rate.per_minute;
                 let detail =
                     format!("the limit is {limit} URLs a minute; try again in {seconds} s");
@@ -75,13 +75,13 @@ impl RateLimiter {
     /// a result of its own.
     pub async fn charge_uploads(
         &self,
-        costs: &[Cost],
+        debits: &[Debit],
         metrics: &Metrics,
     ) -> Result<Vec<Result<Charge, Problem>>, Problem> {
-        let results = self.ledger(&self.bytes, metrics).charge(costs.to_vec()).await?;
-        let results = results.into_iter().zip(costs);
+        let results = self.ledger(&self.bytes, metrics).charge(debits.to_vec()).await?;
+        let results = results.into_iter().zip(debits);
         Ok(results
-            .map(|(result, cost)| result.map_err(|lacking| exceeded(cost, lacking)))
+            .map(|(result, debit)| result.map_err(|lacking| exceeded(debit, lacking)))
             .collect())
     }
 
@@ -94,11 +94,11 @@ impl RateLimiter {
     }
 }
 
-fn exceeded(cost: &Cost, lacking: f64) -> Problem {
-    let bytes = cost.units as u64;
-    let per_day = cost.burst as u64;
-    let left = (cost.units - lacking).max(0.0) as u64;
-    let seconds = cost.seconds_to_drain(lacking.min(cost.burst));
+fn exceeded(debit: &Debit, lacking: f64) -> Problem {
+    let bytes = debit.amount as u64;
+    let per_day = debit.burst as u64;
+    let left = (debit.amount - lacking).max(0.0) as u64;
+    let seconds = debit.seconds_to_drain(lacking.min(debit.burst));
     let advice = if bytes > per_day {
         "it can never fit, so send a smaller content_length".to_owned()
     } else {

@@ -8,33 +8,33 @@ use redis::aio::MultiplexedConnection;
 use redis::{Client, RedisError, RedisResult, Script};
 use tokio::time::Instant;
 
-use super::cost::{Cost, Unit};
+use super::debit::{Debit, Unit};
 use super::local::LocalReport;
 use crate::base::text::truncate;
 
 const TIMEOUT: Duration = Duration::from_millis(500);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
-/// Adds costs to their counts, one after another, and returns how many units each one lacked.
+/// Adds debits to their counts, one after another, and returns how much each one lacked.
 ///
 /// A key holds a count and its time. The time is the server's, so the replicas' clocks do not matter.
-/// Each key has five arguments: the three numbers of its [`Cost`], and the two of its [`LocalReport`].
+/// Each key has five arguments: the three numbers of its [`Debit`], and the two of its [`LocalReport`].
 const ADD: &str = r"
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 local lacking = {}
 for index, key in ipairs(KEYS) do
   local function argument(number) return tonumber(ARGV[5 * (index - 1) + number]) end
-  local units, per_second, burst = argument(1), argument(2), argument(3)
+  local amount, per_second, burst = argument(1), argument(2), argument(3)
   local spent_on_replica, unshared = argument(4), argument(5)
   local spent, as_of = string.match(redis.call('GET', key) or '0 0', '(%S+) (%S+)')
   spent = math.max(spent - math.max(now - as_of, 0) * per_second, 0)
   spent = math.max(spent, math.min(spent + unshared, burst), spent_on_replica)
-  if units > 0 and spent + units > burst then
-    lacking[index] = tostring(spent + units - burst)
+  if amount > 0 and spent + amount > burst then
+    lacking[index] = tostring(spent + amount - burst)
   else
     lacking[index] = '0'
-    spent = math.max(spent + units, 0)
+    spent = math.max(spent + amount, 0)
   end
   local keep = string.format('%.0f', math.ceil(spent / per_second * 1000) + 1)
   redis.call('SET', key, string.format('%.17g %.6f', spent, now), 'PX', keep)
@@ -59,11 +59,11 @@ impl RedisCounts {
         Ok(Self { client, script, connection: None.into(), next_try: None.into() })
     }
 
-    /// Adds each cost that fits, and gives how many units each one lacked, or `None` while Redis is
+    /// Adds each debit that fits, and gives how much each one lacked, or `None` while Redis is
     /// down. Each count is first corrected by this replica's report on it.
     pub(super) async fn add(
         &self,
-        costs: &[(Cost, LocalReport)],
+        debits: &[(Debit, LocalReport)],
         failures: &Counter,
     ) -> Option<Vec<f64>> {
         match &mut *self.next_try.lock() {
@@ -71,8 +71,8 @@ impl RedisCounts {
             Some(next) => *next = Instant::now() + RETRY_AFTER,
             None => {}
         }
-        let cause = match tokio::time::timeout(TIMEOUT, self.run(costs)).await {
-            Ok(Ok(lacking)) if lacking.len() == costs.len() => {
+        let cause = match tokio::time::timeout(TIMEOUT, self.run(debits)).await {
+            Ok(Ok(lacking)) if lacking.len() == debits.len() => {
                 if self.next_try.lock().take().is_some() {
                     tracing::info!("Redis is back; the rate limit is shared again");
                 }
@@ -93,12 +93,12 @@ impl RedisCounts {
     }
 
     /// Runs the script. Redis closes idle connections, which is not an outage, so a new connection is tried at once.
-    async fn run(&self, costs: &[(Cost, LocalReport)]) -> RedisResult<Vec<f64>> {
+    async fn run(&self, debits: &[(Debit, LocalReport)]) -> RedisResult<Vec<f64>> {
         let mut invocation = self.script.prepare_invoke();
-        for (cost, report) in costs {
-            let unit = if cost.unit == Unit::Urls { "urls" } else { "bytes" };
-            invocation.key(format!("presignd:rate:{unit}:{}", hex::encode(cost.account)));
-            invocation.arg(cost.units).arg(cost.per_second).arg(cost.burst);
+        for (debit, report) in debits {
+            let unit = if debit.unit == Unit::Urls { "urls" } else { "bytes" };
+            invocation.key(format!("presignd:rate:{unit}:{}", hex::encode(debit.account)));
+            invocation.arg(debit.amount).arg(debit.per_second).arg(debit.burst);
             invocation.arg(report.spent).arg(report.unshared);
         }
         let mut connection = self.connect(None).await?;

@@ -5,7 +5,7 @@ use super::rule::Rule;
 use crate::names::Method;
 
 /// What an upload's handle says about the rule that began it.
-pub struct FirstRule<'a> {
+pub struct OriginalRule<'a> {
     /// Handles of earlier releases do not have the name.
     pub name: Option<&'a str>,
     pub method: Method,
@@ -26,7 +26,7 @@ pub(super) struct Likeness {
     has_the_position: bool,
 }
 
-impl FirstRule<'_> {
+impl OriginalRule<'_> {
     pub(super) fn likeness(&self, rule: &Rule) -> Likeness {
         let is_called_so = self.name == Some(rule.name.as_str());
         let types = rule.content_types.iter().map(ToString::to_string);

@@ -2,14 +2,14 @@
 
 use bytes::Bytes;
 
-use super::account::Account;
-use super::answer::Answer;
-use super::audit::{AuditLog, AuditRecord, Outcome};
-use super::budget::Budget;
-use super::metrics::Metrics;
+use super::common::Account;
+use super::common::answer::Answer;
+use super::common::audit::{AuditLog, AuditRecord, Outcome};
+use super::common::budget::Budget;
+use super::common::metrics::Metrics;
 use crate::auth::Caller;
 use crate::base::problem::Problem;
-use crate::policy::{AccessRequest, Authorizer, FirstRule, Permit};
+use crate::policy::{AccessRequest, Authorizer, OriginalRule, Permit};
 use crate::service::Service;
 use crate::service::links::PlaylistReads;
 use crate::service::uploads::UploadsInProgress;
@@ -47,7 +47,7 @@ pub struct Context<'a> {
     pub(in crate::service) caller: &'a Caller,
     pub(in crate::service) authorizer: Authorizer<'a>,
     pub audit: AuditRecord<'a>,
-    /// This is dropped after `audit`, because a shutdown waits only for store permits, and must not
+    /// This is dropped after `audit`, because a shutdown waits only for store slots, and must not
     /// come before the audit line.
     pub account: Account<'a>,
     pub answer: Answer,
@@ -78,13 +78,13 @@ impl<'a> Context<'a> {
     pub(in crate::service) fn authorize<'r>(
         &mut self,
         request: &'r AccessRequest<'r>,
-        first_rule: Option<&FirstRule<'_>>,
+        original_rule: Option<&OriginalRule<'_>>,
     ) -> Result<Permit<'r>, Problem>
     where
         'a: 'r,
     {
         self.resources.audit.keeps_up()?;
-        let decision = self.authorizer.authorize(request, first_rule);
+        let decision = self.authorizer.authorize(request, original_rule);
         self.audit.note_decision(request, &decision);
         decision.map_err(|denial| denial.problem)
     }

@@ -1,4 +1,4 @@
-//! What a request costs its caller, and the limit that it is held to.
+//! The amount that a request adds to one of its caller's counts, and the limit that it is held to.
 
 use sha2::{Digest, Sha256};
 
@@ -14,24 +14,24 @@ pub(super) enum Unit {
 }
 
 #[derive(Clone, Copy)]
-pub struct Cost {
+pub struct Debit {
     pub(super) unit: Unit,
     /// Identifies the count that this is added to.
     pub(super) account: [u8; 16],
     /// The amount to add. It is below zero for a refund.
-    pub(super) units: f64,
+    pub(super) amount: f64,
     /// How fast the count drains.
     pub(super) per_second: f64,
     /// The most that the count may reach.
     pub(super) burst: f64,
 }
 
-impl Cost {
+impl Debit {
     pub(super) fn of_urls(caller: &CallerId, urls: u64, rate: Rate) -> Self {
         Self {
             unit: Unit::Urls,
             account: *caller,
-            units: urls as f64,
+            amount: urls as f64,
             per_second: rate.per_minute as f64 / 60.0,
             burst: rate.burst as f64,
         }
@@ -52,18 +52,18 @@ impl Cost {
         Some(Self {
             unit: Unit::Bytes,
             account: std::array::from_fn(|index| digest[index]),
-            units: *permit.sizes().end() as f64,
+            amount: *permit.sizes().end() as f64,
             per_second: per_day as f64 / DAY as f64,
             burst: per_day as f64,
         })
     }
 
-    /// The cost that undoes this one.
+    /// The debit that undoes this one.
     pub(super) fn refund(self) -> Self {
-        Self { units: -self.units, ..self }
+        Self { amount: -self.amount, ..self }
     }
 
-    pub(super) fn seconds_to_drain(self, units: f64) -> u32 {
-        (units / self.per_second).ceil().max(1.0) as u32
+    pub(super) fn seconds_to_drain(self, amount: f64) -> u32 {
+        (amount / self.per_second).ceil().max(1.0) as u32
     }
 }
