@@ -90,6 +90,19 @@ fn a_rule_that_takes_the_metadata_which_an_earlier_one_imposes_can_apply() {
 }
 
 #[test]
+fn a_staged_rule_does_not_hide_one_that_allows_more_metadata() {
+    let plain = format!("{RULE}methods = ['PUT']\n").replace("name = 'own'\n", "");
+    let staged = format!("{plain}staging = 'incoming/'\n");
+    let warns = |rules: &[&str]| {
+        let checked = run_on(&config(&rules.concat()), &["check"]);
+        assert_eq!(checked.status, 0, "{}", checked.err);
+        checked.out.contains("can never apply")
+    };
+    assert!(!warns(&[&staged, &plain]));
+    assert!(warns(&[&plain, &staged]) && warns(&[&staged, &staged]));
+}
+
+#[test]
 fn algorithms_that_fit_no_key_stop_the_start() {
     let with_keys =
         |keys: &str| own_files("methods = ['GET']").replace(&format!("secret = '{SECRET}'"), keys);

@@ -64,6 +64,7 @@ impl<'a> RuleSets<'a> {
             key_template,
             content_length_range,
             upload_bytes_per_day,
+            staging,
             // These are compared below, as sets or through the rule's methods.
             issuers: _,
             when: _,
@@ -80,7 +81,6 @@ impl<'a> RuleSets<'a> {
             default_ttl: _,
             overwrite: _,
             shared_subjects: _,
-            staging: _,
             public: _,
             cdn: _,
         } = self.rule;
@@ -102,6 +102,8 @@ impl<'a> RuleSets<'a> {
             && (upload_bytes_per_day.is_none() || narrow_needs_a_length)
             && self.allows_all_types_of(other)
             && (key_template.is_none() || *key_template == narrow.key_template)
+            // A staged upload has less room for metadata.
+            && (staging.is_none() || narrow.staging.is_some())
             && self.imposed_metadata.is_subset(&other.imposed_metadata)
     }
 
