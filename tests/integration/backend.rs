@@ -101,7 +101,7 @@ fn a_staged_rule_must_be_one_that_can_be_kept() {
         ("[1, 9]", "[1, 9]\nheaders = { content-encoding = 'gzip' }".into(), "real bytes"),
         ("in/coming/", "in//a/".into(), "must be a folder"),
         ("in/coming/", "{sub}/".into(), "must be a folder"),
-        ("in/coming/", "users/".into(), "nothing is granted under it"),
+        ("in/coming/", "users/".into(), "nothing is allowed under it"),
         ("upload_secrets", "#".into(), "staging: needs `upload_secrets`"),
         ("[server]", receipts(SECRET), "must differ"),
         ("[server]", receipts("short"), "32 bytes"),

@@ -91,7 +91,8 @@ fn a_rule_that_takes_the_metadata_which_an_earlier_one_imposes_can_apply() {
 
 #[test]
 fn a_staged_rule_does_not_hide_one_that_allows_more_metadata() {
-    let plain = format!("{RULE}methods = ['PUT']\n").replace("name = 'own'\n", "");
+    let plain = format!("{RULE}methods = ['PUT']\ncontent_length_range = [0, 9]\n")
+        .replace("name = 'own'\n", "");
     let staged = format!("{plain}staging = 'incoming/'\n");
     let warns = |rules: &[&str]| {
         let checked = run_on(&config(&rules.concat()), &["check"]);

@@ -37,7 +37,7 @@ impl<'a> Account<'a> {
         Ok(self.store_slot.insert(slot).clone())
     }
 
-    /// Charges the one unit of the rate limit that every request debits before its body is read.
+    /// Charges the one unit of the rate limit that every request pays before its body is read.
     pub async fn charge_request(&self) -> Result<(), Problem> {
         self.limiter.charge_urls(&self.id, 1, 0, self.metrics).await
     }

@@ -9,7 +9,7 @@ use super::local::{LocalCounts, LocalReport};
 use super::redis::RedisCounts;
 use crate::base::problem::Problem;
 
-/// A charge, or how many amount were lacking for it.
+/// A charge, or the amount that was lacking for it.
 type Charged = Result<Charge, f64>;
 
 /// The places where one kind of unit is counted.

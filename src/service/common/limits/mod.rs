@@ -1,5 +1,5 @@
-//! The rate limit and the upload allowances, each as a leaky bucket: a caller has a count of amount
-//! spent, which drains at an even rate. Counts are in amount and not in time, so they keep their
+//! The rate limit and the upload allowances, each as a leaky bucket: a caller has a count of the URLs
+//! or bytes spent, which drains at an even rate. Counts are amounts and not times, so they keep their
 //! meaning when a limit changes.
 
 mod charge;
