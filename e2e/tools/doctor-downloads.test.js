@@ -34,6 +34,17 @@ test("doctor prints the policy that makes a public rule's files public, and no o
   assert.deepEqual((await doctor(bucket, rules)).faults, ["private warn", "staged files fail", "private files fail"]);
 });
 
+test("doctor tries every prefix, and those of rules that only read", async () => {
+  const bucket = await ceph.createBucket();
+  const rules = [{ ...AVATARS, prefixes: ["avatars/{sub}/", "covers/{sub}/"] }, { name: "bills", prefixes: ["bills/{sub}/", "invoices/{sub}/"], methods: ["GET"] }];
+  const policy = JSON.parse(publicPolicy(bucket, "avatars/"));
+  policy.Statement.push(...JSON.parse(publicPolicy(bucket, "invoices/")).Statement);
+  await setPolicy(bucket, JSON.stringify(policy));
+  const { faults, details } = await doctor(bucket, rules);
+  assert.deepEqual(faults, ["public files fail", "private files fail"]);
+  assert.match(details[1], /invoices/);
+});
+
 test("an imposed ACL makes files public too, with or without staging", async () => {
   for (const staging of [undefined, "incoming/"]) {
     const rules = [{ ...AVATARS, staging, headers: { "x-amz-acl": "public-read" } }];
@@ -59,6 +70,7 @@ test("with --key, doctor tries a CDN on a file that is already there", async (t)
 for (const [fault, changes, pattern] of [
   ["serves unsigned URLs", WITHOUT_SIGNING, /without a signature/],
   ["takes any signature", { 'if ($secure_link = "")': 'if ($arg_md5 = "")' }, /altered/],
+  ["redirects unsigned URLs", { "return 403;": "return 302 /elsewhere;" }, /could not be tried.*302/],
   ["serves expired URLs", { 'if ($secure_link = "0") { return 410; }': "" }, /expired/],
 ]) {
   test(`doctor fails a signing CDN that ${fault}`, async (t) => {

@@ -157,10 +157,10 @@ impl BucketConfig {
             Naming::ByClaim(template) => template.recognize(real_name).is_some(),
         };
         let public_rules = self.rules.iter().filter(|rule| rule.public);
-        let mut prefixes = public_rules.flat_map(|rule| &rule.prefixes);
+        let mut templates = public_rules.flat_map(Rule::file_templates);
         is_this_bucket
             && !self.staging.contains(key)
-            && prefixes.any(|prefix| prefix.covers_for_anyone(key))
+            && templates.any(|template| template.covers_for_anyone(key))
     }
 
     /// The claims that the bucket's name, and its rules' templates and conditions, refer to.

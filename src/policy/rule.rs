@@ -95,6 +95,14 @@ impl Rule {
         Terms { overwrite: self.overwrite, max_ttl: self.longest_ttl(method) }
     }
 
+    /// The shapes of the keys that this rule's files have: its `key_template`, or else its prefixes.
+    pub fn file_templates(&self) -> &[Template] {
+        match &self.key_template {
+            Some(template) => std::slice::from_ref(template),
+            None => &self.prefixes,
+        }
+    }
+
     /// Whether no two uploads can get the same key.
     pub fn makes_unique_keys(&self) -> bool {
         self.key_template.as_ref().is_some_and(Template::has_uuid)

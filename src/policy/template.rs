@@ -128,9 +128,12 @@ impl Template {
         self.strip(claims, NewName::PLACEHOLDERS, key).is_some()
     }
 
-    /// Whether `key` starts with this prefix for some caller, whatever their claims are.
+    /// Whether `key` starts as this template does for some caller, whatever their claims are. Only the
+    /// part before any `{uuid}` or `{filename}` is compared.
     pub fn covers_for_anyone(&self, key: &str) -> bool {
-        let rest = self.pieces.iter().try_fold(key, |rest, piece| match piece {
+        let is_generated = |piece: &&Piece| matches!(piece, Piece::Uuid | Piece::Filename);
+        let mut pieces = self.pieces.iter().take_while(|piece| !is_generated(piece));
+        let rest = pieces.try_fold(key, |rest, piece| match piece {
             Piece::Text(text) => rest.strip_prefix(text.as_str()),
             _ => rest.find('/').filter(|end| *end > 0).map(|end| &rest[end..]),
         });

@@ -60,6 +60,11 @@ fn sign(cdn: &Cdn, key: &str, expires: u64) -> Result<String, String> {
 
 async fn try_signed_url(probe: &Probe<'_>, cdn: &Cdn, file: &TestFile) -> Result<String, String> {
     let name = &cdn.name;
+    if !Cdn::keeps_key(&file.key) {
+        return Err(
+            "could not be tried: a CDN would rewrite such a key; change --key or --prefix".into()
+        );
+    }
     let url = sign(cdn, &file.key, clock::now() + HOUR)?;
     let download = file.download(probe, &url).await;
     match download.map_err(|fault| format!("{fault}; check cdns.{name}.url"))? {

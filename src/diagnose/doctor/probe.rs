@@ -21,7 +21,7 @@ pub const CONTENT: &[u8] = b"presignd doctor\n";
 pub const AWKWARD_NAME: &str = "a b+c%d я";
 pub const TIMEOUT: Duration = Duration::from_secs(10);
 /// Stands in for a claim in a rule's prefix, and starts the name of each scratch object.
-const MARK: &str = "presignd-doctor";
+pub const MARK: &str = "presignd-doctor";
 
 /// The flags that say where `doctor` may write and what it may read.
 pub struct ProbeOptions<'a> {

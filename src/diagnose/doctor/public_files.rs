@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use super::probe::{Probe, ProbeOptions, sample_prefix};
+use super::probe::{MARK, Probe, ProbeOptions};
 use super::report::{Report, Status};
 use super::test_file::{Download, TestFile};
 use crate::base::text::quoted;
 use crate::cdn::Cdn;
 use crate::policy::{Policy, Rule, Template};
+use crate::store::ACL;
 use crate::store::staging::is_encryption;
 
 pub async fn check(
@@ -32,28 +33,38 @@ pub async fn check(
     cdns.sort_by_key(|cdn| &cdn.name);
     cdns.dedup_by_key(|cdn| &cdn.name);
 
-    let upload_rules = || probe.bucket.rules.iter().filter(|rule| rule.allows_uploads());
-    for rule in upload_rules().filter(|rule| rule.public) {
-        report.require("public files", try_public_file(probe, rule, &public_rules).await);
+    let rules = &probe.bucket.rules;
+    for rule in rules.iter().filter(|rule| rule.public) {
+        for prefix in sample_prefixes(rule) {
+            let result = try_public_file(probe, rule, &prefix, &public_rules).await;
+            // Files that come from elsewhere may be made public in a way that the probe cannot imitate.
+            report.require_if(rule.allows_uploads(), "public files", result);
+        }
     }
     let mut tried_prefixes = BTreeSet::new();
-    for rule in upload_rules() {
+    for rule in rules {
         if let Some(prefix) = &rule.staging
             && tried_prefixes.insert(prefix)
         {
             report.require("staged files", try_staged_file(probe, rule, prefix, &cdns).await);
         }
     }
-    for rule in upload_rules().filter(|rule| !rule.public) {
-        let prefix = sample_prefix(rule);
-        // A private rule may upload into a public folder. Its files there are meant to be public.
-        if !is_public(policy, probe, &prefix) {
-            report.require("private files", try_private_file(probe, rule, &prefix, &cdns).await);
+    for rule in rules.iter().filter(|rule| !rule.public) {
+        for prefix in sample_prefixes(rule) {
+            // A private rule may cover a public folder, as one that deletes avatars does.
+            if !is_public(policy, probe, &format!("{prefix}{MARK}/")) {
+                check_private_file(probe, rule, &prefix, &cdns, report).await;
+            }
         }
     }
 }
 
-/// Whether `key` lies under a prefix of a public rule of the probe's real bucket.
+/// One start of a key for each place where the rule has files.
+fn sample_prefixes(rule: &Rule) -> Vec<String> {
+    rule.file_templates().iter().map(|template| template.sample(MARK)).collect()
+}
+
+/// Whether `key` is among the files of a public rule of the probe's real bucket.
 pub fn is_public(policy: &Policy, probe: &Probe<'_>, key: &str) -> bool {
     let real_name = probe.location.name.as_str();
     policy.aliases_of(probe.bucket).any(|alias| alias.is_public(real_name, key))
@@ -62,10 +73,11 @@ pub fn is_public(policy: &Policy, probe: &Probe<'_>, key: &str) -> bool {
 async fn try_public_file(
     probe: &Probe<'_>,
     rule: &Rule,
+    prefix: &str,
     public_rules: &[&Rule],
 ) -> Result<String, String> {
     let name = quoted(&rule.name);
-    let file = TestFile::upload(probe, &sample_prefix(rule), &rule.headers).await?;
+    let file = TestFile::upload(probe, prefix, &rule.headers).await?;
     let url = match &rule.cdn {
         Some(cdn) => cdn.unsigned_url(&file.key),
         None => probe.location.url(&file.key),
@@ -74,10 +86,10 @@ async fn try_public_file(
         return Ok(format!("anyone can read what rule {name} uploads"));
     };
     let on_cdn = if rule.cdn.is_some() { "check the CDN's `url` and origin, and " } else { "" };
+    let by_acl = if rule.imposes(ACL) { "" } else { "impose `x-amz-acl = \"public-read\"`, or " };
     Err(format!(
-        "the `public_url` of a file of rule {name} answers {status}; {on_cdn}impose \
-         `x-amz-acl = \"public-read\"`, or add this to the bucket's policy with \
-         `aws s3api put-bucket-policy`: {}",
+        "the `public_url` of a file of rule {name} answers {status}; {on_cdn}{by_acl}add this to the \
+         bucket's policy with `aws s3api put-bucket-policy`: {}",
         bucket_policy(probe.location.name.without_tenant(), public_rules)
     ))
 }
@@ -102,21 +114,28 @@ async fn try_staged_file(
     }
 }
 
-async fn try_private_file(
+async fn check_private_file(
     probe: &Probe<'_>,
     rule: &Rule,
     prefix: &str,
     cdns: &[&Cdn],
-) -> Result<String, String> {
-    let name = quoted(&rule.name);
-    let file = TestFile::upload(probe, prefix, &rule.headers).await?;
-    match who_serves(probe, &file, cdns).await? {
-        None => Ok(format!("the files of rule {name} are private")),
+    report: &mut Report,
+) {
+    const CHECK: &str = "private files";
+    let file = match TestFile::upload(probe, prefix, &rule.headers).await {
+        Ok(file) => file,
+        // The credentials need not be able to write where the rule only reads.
+        Err(fault) if !rule.allows_uploads() => return report.add(CHECK, Status::Warn, fault),
+        Err(fault) => return report.add(CHECK, Status::Fail, fault),
+    };
+    let files = format!("the files of rule {} under {}", quoted(&rule.name), quoted(prefix));
+    let result = who_serves(probe, &file, cdns).await.and_then(|server| match server {
+        None => Ok(format!("{files} are private")),
         Some(server) => Err(format!(
-            "{server} serves the files of rule {name} to anyone; make only the public rules' \
-             prefixes readable"
+            "{server} serves {files} to anyone; make only the public rules' prefixes readable"
         )),
-    }
+    });
+    report.require(CHECK, result);
 }
 
 /// Names the store or the first of the `cdns` that serves `file` without a signature.
@@ -136,11 +155,12 @@ async fn who_serves(
     Ok(None)
 }
 
-/// A bucket policy that lets anyone read under the prefixes of `public_rules`.
+/// A bucket policy that lets anyone read the files of `public_rules`.
 fn bucket_policy(bucket: &str, public_rules: &[&Rule]) -> serde_json::Value {
-    let prefixes = public_rules.iter().flat_map(|rule| &rule.prefixes);
-    let resources: BTreeSet<String> =
-        prefixes.map(|prefix| format!("arn:aws:s3:::{bucket}/{}*", as_pattern(prefix))).collect();
+    let templates = public_rules.iter().flat_map(|rule| rule.file_templates());
+    let resources: BTreeSet<String> = templates
+        .map(|template| format!("arn:aws:s3:::{bucket}/{}", as_pattern(template)))
+        .collect();
     json!({
         "Version": "2012-10-17",
         "Statement": [{
@@ -152,18 +172,20 @@ fn bucket_policy(bucket: &str, public_rules: &[&Rule]) -> serde_json::Value {
     })
 }
 
-/// Writes a prefix in the policy language. A claim becomes a wildcard, and the prefix's own `*`, `?` and
-/// `$` are escaped.
-fn as_pattern(prefix: &Template) -> String {
-    // No prefix holds a control character, so this one can stand for the claims.
-    const CLAIM: &str = "\0";
+/// Writes a template in the policy language, as a pattern for all keys that start with it. A placeholder
+/// becomes a wildcard, and the template's own `*`, `?` and `$` are escaped.
+fn as_pattern(template: &Template) -> String {
+    // No template holds a control character, so this one can stand for the placeholders.
     let mut pattern = String::new();
-    for character in prefix.sample(CLAIM).chars() {
+    for character in template.sample("\0").chars() {
         match character {
             '\0' => pattern.push('*'),
             '*' | '?' | '$' => pattern.push_str(&format!("${{{character}}}")),
             _ => pattern.push(character),
         }
+    }
+    if !pattern.ends_with('*') {
+        pattern.push('*');
     }
     pattern
 }
@@ -173,8 +195,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_claim_becomes_a_wildcard() {
+    fn only_a_placeholder_and_the_end_become_wildcards() {
         let prefix = Template::prefix("a*b?c$d/{org}/{sub}/").unwrap();
-        assert_eq!(as_pattern(&prefix), "a${*}b${?}c${$}d/*/*/");
+        assert_eq!(as_pattern(&prefix), "a${*}b${?}c${$}d/*/*/*");
+        let key = Template::key("users/{sub}/avatar/{uuid}").unwrap();
+        assert_eq!(as_pattern(&key), "users/*/avatar/*");
     }
 }

@@ -17,7 +17,7 @@ pub struct TestFile {
 pub enum Download {
     /// The file itself.
     Served,
-    /// A refusal, a redirect or some other content, with this status.
+    /// A refusal or some other content, with this status.
     NotServed(u16),
 }
 
@@ -49,8 +49,8 @@ impl TestFile {
         }
     }
 
-    /// Requests `url` without credentials. An answer that says nothing about access, such as a 503, is
-    /// an error. No error holds the URL, which may be signed.
+    /// Requests `url` without credentials. An answer that says nothing about access, such as a 503 or
+    /// a redirect, is an error. No error holds the URL, which may be signed.
     pub async fn download(&self, probe: &Probe<'_>, url: &str) -> Result<Download, String> {
         self.request(probe, url).await.map_err(|cause| format!("could not be tried: {cause}"))
     }
@@ -60,7 +60,7 @@ impl TestFile {
         let client = net::client(&url, &probe.store.extra_roots)?;
         let mut response = client.get(url).timeout(TIMEOUT).send().await.map_err(net::describe)?;
         let status = response.status().as_u16();
-        if matches!(status, 408 | 429 | 500..) {
+        if matches!(status, 300..400 | 408 | 429 | 500..) {
             return Err(format!("the answer was {status}"));
         }
         // An existing file may be large, so stop reading once its first bytes are here.
