@@ -38,9 +38,13 @@ pub fn shared_subjects(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
 /// Finds rules that work, but probably not as their author meant. These are warnings.
 pub fn loose_rules(buckets: &[BucketConfig]) -> Vec<Lint<'_>> {
     let prefixes = KeySpacesByBucket::new(buckets, KeySpace::of_prefixes);
+    let public_files = KeySpacesByBucket::new(buckets, |rule| {
+        if rule.public { spaces_of_files(rule) } else { Vec::new() }
+    });
     let mut lints = Vec::new();
     for (bucket, rule) in all_rules(buckets) {
         let messages = [
+            private_among_public(bucket, rule, &public_files),
             claim_reaches_another_prefix(bucket, rule, &prefixes),
             unlimited_size(rule),
             shared_writes(bucket, rule),
@@ -74,6 +78,34 @@ fn reachable_spaces(rule: &Rule) -> Vec<KeySpace<'_>> {
         spaces.extend(KeySpace::of_generated_keys(rule));
     }
     spaces
+}
+
+/// The keys that the files of `rule` can have.
+fn spaces_of_files(rule: &Rule) -> Vec<KeySpace<'_>> {
+    match rule.key_template {
+        Some(_) => KeySpace::of_generated_keys(rule).collect(),
+        None => KeySpace::of_prefixes(rule),
+    }
+}
+
+/// Reports a private rule whose uploads a bucket policy for a public rule would expose.
+fn private_among_public(
+    bucket: &BucketConfig,
+    rule: &Rule,
+    public_files: &KeySpacesByBucket<'_>,
+) -> Option<String> {
+    if rule.public || !rule.allows_uploads() {
+        return None;
+    }
+    let spaces = spaces_of_files(rule);
+    let public = spaces
+        .iter()
+        .find_map(|own| public_files.find(bucket, own, |other| own.overlaps(other)))?;
+    Some(format!(
+        "its uploads can land under {} of the public rule {}, where anyone may read them; keep them apart",
+        quoted(public.template.source()),
+        quoted(&public.rule.name)
+    ))
 }
 
 fn has_claim(template: &Template) -> bool {
