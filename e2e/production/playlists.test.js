@@ -28,3 +28,17 @@ for (const size of [20_000, 40_000, 1 << 20]) {
     assert.ok(proxy.calls.length < 1000, `${proxy.calls.length} calls to the store`);
   });
 }
+
+test("viewers of many playlists of one maker wait their turn, and are all served", async (t) => {
+  const proxy = await startFaultyStore(ceph);
+  t.after(proxy.stop);
+  proxy.faults.get = async ({ forward }) => (await sleep(100), forward());
+  const settings = { rules: [{ ...OWN_FILES, link_ttl: "1d" }], server: LINK_SERVER, storeSettings: { internal_endpoint: proxy.endpoint } };
+  const { service, alice } = await serve(t, config({ store: ceph, bucket: await ceph.createBucket(), ...settings }));
+  const names = Array.from({ length: 30 }, (_, index) => `${index}.m3u8`);
+  for (const name of names) await sendOk(await alice.presign({ method: "PUT", key: `users/alice/show/${name}` }), "#".repeat(900_000));
+  const { pathname } = new URL((await alice.ok("/links", { prefix: "users/alice/show/" })).url);
+
+  const sizeOf = async (name) => (await (await fetch(`${service.url}${pathname}${name}`)).arrayBuffer()).byteLength;
+  assert.deepEqual(await Promise.all(names.map(sizeOf)), names.map(() => 900_000));
+});

@@ -3,7 +3,10 @@
 //! A player resolves a playlist's entries against the playlist's final address. After a redirect, that
 //! would be the store's, where the entries have no signature. So the service sends the playlist itself.
 
+use std::time::Duration;
+
 use bytes::Bytes;
+use tokio::time::{Instant, sleep};
 
 use crate::base::problem::{Code, Problem};
 use crate::base::single_flight::SingleFlight;
@@ -17,6 +20,9 @@ use crate::store::{Object, StoreResponse};
 /// Most playlists fit this first read. Its answer tells the size of those that do not.
 const FIRST_READ_BYTES: usize = 32 << 10;
 const MAX_BYTES: usize = 1 << 20;
+/// How long a read waits for memory or a store slot, and how often it asks meanwhile.
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
+const WAIT_STEP: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum PlaylistFormat {
@@ -58,7 +64,7 @@ impl PlaylistReads {
     ) -> Result<Option<Playlist>, Problem> {
         let work = async {
             let read = read(object(permit, permit.key()), account.memory());
-            account.store_slot()?.run(STORE_DEADLINE, read).await
+            when_available(|| account.store_slot()).await?.run(STORE_DEADLINE, read).await
         };
         self.0.run(permit.location().url(permit.key()), work).await
     }
@@ -68,7 +74,7 @@ async fn read(object: Object<'_>, mut memory: Memory) -> Result<Option<Playlist>
     let mut limit = FIRST_READ_BYTES;
     loop {
         // A buffer that grows by doubling can take twice its content.
-        memory.reserve(2 * limit)?;
+        when_available(|| memory.reserve(2 * limit)).await?;
         let response = match object.read(limit as u64 + 1).await {
             Ok(Some(response)) => response,
             Ok(None) => {
@@ -81,7 +87,9 @@ async fn read(object: Object<'_>, mut memory: Memory) -> Result<Option<Playlist>
         };
         if response.body.len() <= limit {
             let encoding = response.header("content-encoding").map(Into::into);
-            return Ok(Some(Playlist { bytes: memory.keep_for(response.body), encoding }));
+            let mut body = response.body;
+            body.shrink_to_fit();
+            return Ok(Some(Playlist { bytes: memory.keep_for(body), encoding }));
         }
         let size = total_size(&response);
         if limit >= MAX_BYTES || size > MAX_BYTES {
@@ -90,6 +98,20 @@ async fn read(object: Object<'_>, mut memory: Memory) -> Result<Option<Playlist>
         memory.release(2 * limit);
         // A live playlist can grow between two reads.
         limit = size.max(2 * limit).min(MAX_BYTES);
+    }
+}
+
+/// Repeats `reserve` while the budget is used up. Players give up on a 503, and in a crowd of viewers the
+/// earlier ones give their share back within moments.
+async fn when_available<T>(mut reserve: impl FnMut() -> Result<T, Problem>) -> Result<T, Problem> {
+    let deadline = Instant::now() + LONGEST_WAIT;
+    loop {
+        match reserve() {
+            Err(problem) if problem.code == Code::Overloaded && Instant::now() < deadline => {
+                sleep(WAIT_STEP).await;
+            }
+            result => return result,
+        }
     }
 }
 
