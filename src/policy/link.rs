@@ -13,13 +13,15 @@ use super::rule::Rule;
 use crate::names::{ContentType, Filename, types_of_file};
 use crate::sigv4;
 
-/// What a link says about the decision that made it.
+/// What the policy needs to know about a link that is being visited.
 pub struct LinkOrigin<'a> {
     /// The name of the rule that allowed the link.
     pub rule: &'a str,
     pub real_bucket: &'a str,
     /// The seconds since the link was made.
     pub age: u64,
+    /// Whether a GET of the same address would be signed with a `Content-Disposition`.
+    pub has_disposition: bool,
 }
 
 /// Fails with the reason why the link does not hold.
@@ -92,16 +94,23 @@ pub fn authorize_visit<'a>(
         // A player goes on using the URL that it was redirected to, for as long as it is open.
         default_ttl: if is_played(key, request) { *max_ttl } else { *default_ttl },
         hard_ttl_limit: (link_ttl - origin.age).min(request.terms.max_ttl),
-        cdn: downloads::cdn_for(rule, request, key, || true),
+        // A CDN's URL for a HEAD also serves a GET, which would then lack its disposition.
+        cdn: downloads::cdn_for(rule, request, key, || !origin.has_disposition),
     })
 }
 
-/// Whether the key, or the name that the file is saved under, has the extension of audio or video.
+/// Whether the key, or the name that the file is saved under, has the extension of audio or video. A name
+/// after the link does not count, because the visitor chooses it.
 fn is_played(key: &str, request: &AccessRequest<'_>) -> bool {
+    /// Fragmented MP4 has no registered type for these.
+    const MORE_EXTENSIONS: [&str; 3] = [".cmfa", ".cmfv", ".fmp4"];
     let disposition = request.options.disposition.as_ref();
     let saved_as = disposition.and_then(|disposition| disposition.filename.as_ref());
-    let mut names = std::iter::once(key).chain(saved_as.map(Filename::as_str));
-    names.any(|name| types_of_file(name).first().is_some_and(ContentType::is_audio_or_video))
+    let names = [Some(key), saved_as.map(Filename::as_str)];
+    names.into_iter().flatten().any(|name| {
+        types_of_file(name).first().is_some_and(ContentType::is_audio_or_video)
+            || MORE_EXTENSIONS.iter().any(|extension| name.ends_with(extension))
+    })
 }
 
 /// The real bucket called `name`, if `bucket` can still stand for it.

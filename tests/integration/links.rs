@@ -188,6 +188,7 @@ async fn audio_and_video_are_signed_for_the_longest_lifetime() {
     for (request, lifetime) in [
         (json!({ "key": "users/alice/a.MP4" }), 21_600),
         (json!({ "key": "users/alice/a.mp3" }), 21_600),
+        (json!({ "key": "users/alice/a.cmfv" }), 21_600),
         (
             json!({ "key": "users/alice/7", "download_as": "a.webm", "disposition": "inline" }),
             21_600,

@@ -73,12 +73,14 @@ impl Visit<'_> {
         }
         audit.note_resource(resource(link, key.as_str()));
 
-        let request = self.access_request(link, key, now);
+        let disposition = disposition(link, key.as_str());
         let origin = LinkOrigin {
             rule: &link.rule,
             real_bucket: &link.real_bucket,
             age: now.saturating_sub(link.issued),
+            has_disposition: disposition.is_some(),
         };
+        let request = self.access_request(link, key, disposition, now);
         let permit = service.policy.authorize_visit(&origin, &request)?;
         if link.store.as_ref().is_some_and(|id| *id != store_id(&permit.bucket().store)) {
             return Err(Code::InvalidLink.because("this link's bucket is now on another store"));
@@ -107,10 +109,10 @@ impl Visit<'_> {
         &self,
         link: &'a Link,
         key: ObjectKey<'a>,
+        disposition: Option<Disposition>,
         now: u64,
     ) -> AccessRequest<'a> {
-        let disposition =
-            if self.method == Method::Get { disposition(link, key.as_str()) } else { None };
+        let disposition = disposition.filter(|_| self.method == Method::Get);
         AccessRequest {
             bucket: Some(&link.alias),
             method: self.method,
@@ -125,15 +127,20 @@ impl Visit<'_> {
     }
 }
 
-/// An MPD that is not relayed is sent as a download, so that the store does not serve it as a page either.
+/// The disposition of a GET. An MPD, or a playlist that is too large to relay, is sent as a download, so
+/// that the store does not serve it as a page either.
 fn disposition(link: &Link, key: &str) -> Option<Disposition> {
-    let is_mpd = PlaylistFormat::of_key(key) == Some(PlaylistFormat::Dash);
+    let must_download = match PlaylistFormat::of_key(key) {
+        Some(PlaylistFormat::Dash) => true,
+        Some(PlaylistFormat::Hls) => link.is_folder,
+        None => false,
+    };
     match &link.disposition {
         Some(LinkDisposition(inline, filename)) => Some(Disposition {
-            inline: *inline && !is_mpd,
+            inline: *inline && !must_download,
             filename: filename.as_deref().and_then(Filename::new),
         }),
-        None => is_mpd.then_some(Disposition { inline: false, filename: None }),
+        None => must_download.then_some(Disposition { inline: false, filename: None }),
     }
 }
 
