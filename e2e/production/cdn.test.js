@@ -71,3 +71,10 @@ test("what the CDN cannot carry is signed for the store, and works there", async
     assert.equal((await sendOk(signed)).text, key);
   }
 });
+
+test("nginx serves a long key that has the most metadata", async (t) => {
+  const { alice, get } = await start(t);
+  const key = `users/alice/${"я".repeat(400)}`;
+  await sendOk(await alice.presign({ method: "PUT", key, metadata: { note: "x".repeat(1900) } }), "hello");
+  assert.equal((await sendOk(await get(key))).text, "hello");
+});

@@ -52,6 +52,7 @@ export function startCdn(t, store, bucket, changes = {}) {
   return startNginxOn(t, "deploy/cdn/nginx.conf", {
     "/var/cache/nginx/media": "cache",
     "/var/log/nginx/media.log": "media.log",
+    "/var/log/nginx/media-error.log": "media-error.log",
     "store.internal:7480": new URL(store.endpoint).host,
     "acme-uploads": bucket,
     ...changes,
