@@ -25,7 +25,9 @@ pub enum PrivateKey {
 impl PrivateKey {
     /// Reads a key in PKCS#8, PKCS#1 or SEC1. The error continues a sentence about the key, and never quotes it.
     pub fn from_pem(text: &str) -> Result<Self, &'static str> {
-        let blocks = pem::parse_many(text).unwrap_or_default();
+        // A key in an environment variable often has `\n` written out for its line breaks.
+        let text = Zeroizing::new(text.replace("\\n", "\n"));
+        let blocks = pem::parse_many(text.as_str()).unwrap_or_default();
         if blocks.is_empty() {
             return Err("must be a private key in PEM, with its BEGIN and END lines");
         }

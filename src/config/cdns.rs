@@ -11,6 +11,7 @@ use crate::sigv4::Endpoint;
 
 const SECURE_LINK: &str = "secure_link";
 const CLOUDFRONT: &str = "cloudfront";
+const UNREAD_URL: &str = "https://unread.invalid";
 
 /// Each setting of a signer, with the value of `signing` that it belongs to.
 const SIGNER_SETTINGS: [(&str, &str); 3] =
@@ -18,15 +19,26 @@ const SIGNER_SETTINGS: [(&str, &str); 3] =
 
 /// Every CDN, by its name. A config needs none.
 pub fn read<'a>(root: &Table<'a>) -> BTreeMap<&'a str, Arc<Cdn>> {
-    let mut cdns = BTreeMap::new();
+    let mut cdns: BTreeMap<&str, Arc<Cdn>> = BTreeMap::new();
     for (name, node) in root.get("cdns").iter().flat_map(Node::entries) {
         if let Some(table) = node.indirect().table()
             && let Some(cdn) = read_one(name, &table)
         {
+            if cdns.values().any(|other| contradicts(&cdn, other)) {
+                table.error_at(
+                    "url",
+                    "is both a public CDN's and a signing one's; it can be only one",
+                );
+            }
             cdns.insert(name, Arc::new(cdn));
         }
     }
     cdns
+}
+
+fn contradicts(cdn: &Cdn, other: &Cdn) -> bool {
+    let is_known = cdn.endpoint.to_string() != UNREAD_URL;
+    is_known && cdn.endpoint == other.endpoint && cdn.signer.is_some() != other.signer.is_some()
 }
 
 /// A value that is wrong or unread gets a stand-in, so that the rules that name the CDN are still checked.
@@ -39,7 +51,7 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Cdn> {
             None
         }
     };
-    let endpoint = endpoint.or_else(|| Endpoint::new("https://unread.invalid").ok())?;
+    let endpoint = endpoint.or_else(|| Endpoint::new(UNREAD_URL).ok())?;
     Some(Cdn { name: name.to_owned(), endpoint, signer })
 }
 

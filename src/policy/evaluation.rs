@@ -335,6 +335,11 @@ impl<'a> Evaluation<'a> {
             let detail = "key ends in a slash, so some stores would put the file under another key";
             return Err(Code::InvalidKey.because(detail));
         }
+        if method.is_upload() && self.rule.public && self.rule.cdn.is_some() && !Cdn::keeps_key(key)
+        {
+            let detail = "key has an empty segment or a backslash, so the CDN could not serve it";
+            return Err(Code::InvalidKey.because(detail));
+        }
         // The store would take the bytes under their temporary key, and then refuse every confirmation.
         let name_bytes = key.rsplit('/').next().map_or(0, str::len);
         if let Some(limit) = self.bucket.store.provider.max_name_bytes

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::bucket::BucketConfig;
 use super::evaluation::{Check, Evaluation};
 use super::reasons::listed_places;
-use super::request::AccessRequest;
+use super::request::{AccessRequest, Target};
 use super::rule::Rule;
 use super::template::Template;
 use crate::auth::{Caller, ClaimName, Conditions};
@@ -147,7 +147,12 @@ impl RuleReport {
         }
         let is_download = matches!(evaluation.request.method, Method::Get | Method::Head);
         if is_download && let Some(cdn) = cdn {
-            let detail = match evaluation.cdn(&evaluation.key().unwrap_or_default()) {
+            let key = match &evaluation.request.target {
+                // A link to a folder leads to the files in it.
+                Target::Prefix(prefix) => format!("{}file", prefix.as_str()).into(),
+                _ => evaluation.key().unwrap_or_default(),
+            };
+            let detail = match evaluation.cdn(&key) {
                 Some(_) => format!("served by {} at {}", cdn.name, cdn.endpoint),
                 None => {
                     format!("signed for the store, because {} cannot carry this request", cdn.name)

@@ -63,8 +63,8 @@ impl<'a> Permit<'a> {
             return None;
         }
         Some(match &self.rule.cdn {
-            Some(cdn) if Cdn::keeps_key(&self.key) => cdn.unsigned_url(&self.key),
-            _ => self.location.url(&self.key),
+            Some(cdn) => cdn.unsigned_url(&self.key),
+            None => self.location.url(&self.key),
         })
     }
 

@@ -101,7 +101,7 @@ async fn each_answer_that_starts_or_finishes_a_public_upload_has_its_address() {
     for (cdn, name, expected) in [
         (false, "a b+я", format!("{on_store}/users/alice/a%20b%2B%D1%8F")),
         (true, "a b+я", "https://cdn.test/users/alice/a%20b%2B%D1%8F".to_owned()),
-        (true, "/a", format!("{on_store}/users/alice//a")),
+        (false, "/a", format!("{on_store}/users/alice//a")),
     ] {
         let cdn = if cdn { format!("cdn = 'media'\n{PUBLIC_CDN}") } else { String::new() };
         let service = Service::new(&store.behind(&own_files(&format!("{PUBLIC_RULE}{cdn}")))).await;
@@ -166,7 +166,8 @@ fn a_private_key_that_cloudfront_would_not_take_is_refused_with_the_reason() {
         folder.load(&own_files(&format!("{PRIVATE_RULE}{CLOUDFRONT}")))
     };
     let with_parameters = pem("EC PARAMETERS", b"curve") + &ecdsa(&ECDSA_P256_SHA256_ASN1_SIGNING);
-    for key in [rsa(KeySize::Rsa2048), with_parameters] {
+    let on_one_line = ecdsa(&ECDSA_P256_SHA256_ASN1_SIGNING).replace("\r\n", "\\n");
+    for key in [rsa(KeySize::Rsa2048), with_parameters, on_one_line] {
         load(&key).unwrap();
     }
     for (key, reason) in [
@@ -190,4 +191,45 @@ fn explain_says_where_a_download_is_served() {
     };
     assert!(explain(json!({})).contains("served by media at https://cdn.test"));
     assert!(explain(json!({ "download_as": "b" })).contains("signed for the store"));
+}
+
+#[tokio::test]
+async fn a_head_of_a_link_gets_no_url_that_would_drop_the_attachment() {
+    let rule = own_files(&format!("{PRIVATE_RULE}link_ttl = '1d'\n{SECURE_LINK}"));
+    let service = Service::new(&with_links(&rule)).await;
+    let link = service.call("/links", &token(json!({})), json!({ "prefix": "users/alice/" })).await;
+    let path = &link.text("url")[link.text("url").find("/l/").unwrap()..];
+    for (name, through_cdn) in [("a.png", true), ("a.mpd", false), ("a.m3u8", false)] {
+        let answer = service.send(Request::head(format!("{path}{name}")), "").await;
+        let location = answer.headers["location"].to_str().unwrap();
+        assert_eq!(location.starts_with("https://cdn.test/"), through_cdn, "{name}");
+    }
+}
+
+#[tokio::test]
+async fn a_public_cdn_takes_no_upload_that_it_could_not_serve() {
+    let service =
+        Service::new(&own_files(&format!("{PUBLIC_RULE}cdn = 'media'\n{PUBLIC_CDN}"))).await;
+    for key in ["users/alice//a.png", "users/alice/a\\b.png", "users/alice/a/"] {
+        let put = json!({ "method": "PUT", "key": key, "content_type": "image/png" });
+        assert_eq!(service.presign(put).await.outcome(), "invalid_key", "{key}");
+    }
+}
+
+#[test]
+fn check_warns_of_a_private_rule_that_uploads_among_public_files() {
+    let public = format!("{PUBLIC_RULE}key_template = 'users/{{sub}}/avatar/{{uuid}}'\n");
+    for (prefix, warns) in [("users/{sub}/", true), ("users/{sub}/docs/", false)] {
+        let private =
+            format!("[[buckets.uploads.rules]]\nprefixes = ['{prefix}']\nmethods = ['PUT']\n");
+        let checked = run_on(&own_files(&format!("{public}{private}")), &["check"]);
+        assert_eq!(checked.status, 0, "{}", checked.err);
+        assert_eq!(checked.out.contains("where anyone may read them"), warns, "{}", checked.out);
+    }
+}
+
+#[test]
+fn one_address_cannot_be_both_a_public_cdn_and_a_signing_one() {
+    let both = format!("{PRIVATE_RULE}{SECURE_LINK}{}", PUBLIC_CDN.replace("media", "open"));
+    assert!(Folder::new().load(&own_files(&both)).unwrap_err().contains("can be only one"));
 }

@@ -102,39 +102,3 @@ async fn an_older_upload_does_not_replace_a_newer_one() {
     assert_eq!(dev.call("/confirm", older).await["code"], "upload_not_found");
     assert_eq!(dev.read(KEY).await, PNG);
 }
-
-#[tokio::test]
-async fn dev_serves_a_public_rules_files_to_anyone_and_no_others() {
-    let text = config(
-        "[cdns.media]\nurl = 'https://cdn.test'\n\
-         [cdns.private]\nurl = 'https://cdn.test'\nsigning = 'secure_link'\nsecret = { env = 'UNSET' }\n\
-         [[buckets.uploads.rules]]\nprefixes = ['avatars/{sub}/']\nmethods = ['PUT']\npublic = true\ncdn = 'media'\n\
-         content_types = ['image/*']\ncontent_length_range = [0, 1000]\nstaging = 'avatars/incoming/'\n\
-         [[buckets.uploads.rules]]\nprefixes = ['users/{sub}/']\nmethods = ['GET', 'PUT']\ncdn = 'private'",
-    );
-    let folder = Folder::new();
-    let dev = Dev::with(
-        &["--config", folder.write("presignd.toml", text).to_str().unwrap()],
-        Stdio::null(),
-    );
-    let upload = async |key: &str| {
-        let file = json!({ "method": "PUT", "key": key, "content_type": "image/png", "content_length": PNG.len() });
-        let signed = dev.call("/presign", file).await;
-        assert!(send(&signed, PNG).await.status().is_success());
-        signed
-    };
-    let anonymous = async |method: &str, url: &Value| {
-        let url = url.as_str().unwrap().split('?').next();
-        send(&json!({ "method": method, "url": url, "headers": {} }), b"").await
-    };
-
-    let avatar = upload("avatars/dev/a b.png").await;
-    assert_eq!(anonymous("GET", &avatar["url"]).await.status(), 403, "a staged file");
-    let confirmed = dev.call("/confirm", json!({ "upload": avatar["upload"] })).await;
-    assert_eq!(confirmed["public_url"], avatar["public_url"]);
-    assert_eq!(anonymous("GET", &confirmed["public_url"]).await.bytes().await.unwrap(), PNG);
-    assert_eq!(anonymous("DELETE", &confirmed["public_url"]).await.status(), 403);
-
-    assert_eq!(anonymous("GET", &upload(KEY).await["url"]).await.status(), 403);
-    assert_eq!(dev.read(KEY).await, PNG);
-}

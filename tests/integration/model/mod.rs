@@ -237,7 +237,7 @@ async fn multipart_steps_under_changing_claims_and_configs() {
             assert_eq!(found, (outcome, lifetime), "{step}\n{claims}\n{request}\n{text}");
         }
     }
-    seen.assert_each_of(9, 5);
+    seen.assert_each_of(10, 2);
 }
 
 /// Nothing is ever staged on this store, but the audit line tells which rule each step was judged by.

@@ -113,6 +113,14 @@ pub fn decide<'a>(
             {
                 Err("invalid_key")
             }
+            [key]
+                if matches!(method, "PUT" | "POST" | "MULTIPART")
+                    && rule.public
+                    && rule.cdn
+                    && (key.contains('\\') || key.split('/').any(str::is_empty)) =>
+            {
+                Err("invalid_key")
+            }
             [key] => Ok(Allowed { rule, key: has_key.then(|| key.clone()), sizes }),
             _ => Err("invalid_request"),
         };

@@ -81,7 +81,7 @@ pub fn rule(rng: &mut Rng, methods: &[&'static str]) -> Rule {
 pub fn config_of(rules: &[Rule]) -> String {
     let mut text = with_links(&config(&format!("max_object_size = {LARGEST_OBJECT}\n")));
     text += &ISSUER.replace("app", "partner").replace("id.test", "partner.test");
-    text += "[cdns.open]\nurl = 'https://cdn.test'\n";
+    text += "[cdns.open]\nurl = 'https://cdn.test/open'\n";
     text += "[cdns.signing]\nurl = 'https://cdn.test'\nsigning = 'secure_link'\nsecret = 'a-cdn-secret'\n";
     for (index, rule) in rules.iter().enumerate() {
         let Rule { issuers, methods, prefixes, max_ttl, overwrite, inline, versions, .. } = rule;
