@@ -32,6 +32,11 @@ impl RsaIssuer {
         Ok(format!("-----BEGIN PUBLIC KEY-----\n{der}\n-----END PUBLIC KEY-----\n"))
     }
 
+    pub fn private_pem(&self) -> Result<String> {
+        let der = BASE64_STANDARD.encode(self.0.as_der()?.as_ref());
+        Ok(format!("-----BEGIN PRIVATE KEY-----\n{der}\n-----END PRIVATE KEY-----\n"))
+    }
+
     pub fn token(&self, claims: &Value) -> Result<String> {
         let header = BASE64_URL.encode(r#"{"alg":"RS256","typ":"JWT"}"#);
         let message = format!("{header}.{}", BASE64_URL.encode(claims.to_string()));

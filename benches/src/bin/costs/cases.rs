@@ -44,7 +44,15 @@ pub fn calls(scale: usize) -> Vec<(&'static str, Call)> {
     let odd: Vec<_> = (0..12).map(|n| format!("{n}{}", "\u{202e}".repeat(300))).collect();
     let two_lists = json!({ "teams": names(70 * scale, "t"), "leads": names(70 * scale, "l") });
     let grants: Vec<_> = (0..55 * scale).map(|n| json!({ "prefix": format!("p/{n}/") })).collect();
+    let through_cloudfront = format!(
+        "{own}cdn = 'media'\n[cdns.media]\nurl = 'https://cdn.example.net'\nsigning = 'cloudfront'\n\
+         key_pair_id = 'K2JC'\nprivate_key = {{ file = 'cloudfront.pem' }}\n"
+    );
     vec![
+        (
+            "100 CloudFront URLs under an RSA key",
+            call(through_cloudfront, json!({}), 10, get(&long)),
+        ),
         ("PUTs with 1,000 metadata names", call(own.clone(), json!({}), 48, upload("PUT", 1000))),
         ("forms with 1,000 metadata names", call(own.clone(), json!({}), 4, upload("POST", 1000))),
         (

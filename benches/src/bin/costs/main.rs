@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use jsonwebtoken::{EncodingKey, Header};
 use presignd_benches::server::{Server, config};
 use presignd_benches::store::SECRET;
-use presignd_benches::tokens::claims;
+use presignd_benches::tokens::{RsaIssuer, claims};
 use presignd_benches::{median, time};
 use serde_json::{Value, json};
 
@@ -98,6 +98,7 @@ fn table<T>(
 
 fn main() -> Result<()> {
     let scratch = tempfile::tempdir()?;
+    std::fs::write(scratch.path().join("cloudfront.pem"), RsaIssuer::new()?.private_pem()?)?;
     table("Batch", cases::calls, |call| measure(call, scratch.path()))?;
     table("Config", cases::configs, |rules| load(rules, scratch.path()))
 }
