@@ -38,7 +38,10 @@ impl Authenticator {
 
     pub async fn authenticate(&self, token: &[u8], now: u64) -> Result<Arc<Caller>, Problem> {
         if token.len() > MAX_TOKEN_BYTES {
-            let detail = format!("the token is longer than {MAX_TOKEN_BYTES} bytes");
+            let detail = format!(
+                "the token is longer than {MAX_TOKEN_BYTES} bytes; to show many files, do not grant \
+                 each one, but have your backend sign them with POST /presign/batch"
+            );
             return Err(Code::InvalidToken.because(detail));
         }
         let digest = TokenDigest::of(token);

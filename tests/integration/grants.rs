@@ -353,3 +353,14 @@ async fn no_upload_is_granted_beyond_what_the_store_takes() {
     assert_eq!(form.outcome(), "size_not_allowed");
     assert!(run_on(&text, &["check"]).out.contains("starts above what one POST can carry"));
 }
+
+#[tokio::test]
+async fn a_token_with_too_many_grants_is_told_what_to_do_instead() {
+    let service = Service::new(&own_files("methods = ['GET']\ngrants_claim = 'files'")).await;
+    let grant = |index| json!({ "key": format!("users/alice/{index:036}/holiday-photo.jpg") });
+    let files: Vec<_> = (0..200).map(grant).collect();
+    let request = json!({ "method": "GET", "key": "users/alice/a" });
+    let answer = service.call("/presign", &token(json!({ "files": files })), request).await;
+    assert_eq!(answer.outcome(), "invalid_token");
+    assert!(answer.text("detail").contains("/presign/batch"), "{}", answer.json);
+}
