@@ -24,6 +24,8 @@ for (const store of [...stores, undefined]) {
     const example = new Child(path("examples/attachments/run"), [], { env: { ...real, APP_PORT: `${appPort}`, PRESIGND_LISTEN: `127.0.0.1:${port}` } });
     t.after(() => example.stop("SIGTERM"));
     await example.until("the example to listen", async () => (await accepts(appPort)) && accepts(port));
+    assert.match(example.stdout, new RegExp(`Open the app at http://127.0.0.1:${appPort}`));
+    assert.doesNotMatch(example.stdout, new RegExp(`:${port}`));
 
     const status = (page, text) => page.getByRole("status").getByText(text).waitFor();
     async function signIn(name) {
@@ -40,6 +42,8 @@ for (const store of [...stores, undefined]) {
     const handedOver = alice.waitForRequest((request) => request.url().endsWith("/files") && request.method() === "POST");
     await alice.setInputFiles("#picker", { name: "plan.png", mimeType: "image/png", buffer: content });
     const { receipt } = (await handedOver).postDataJSON();
+    await status(alice, "Attached");
+    await alice.reload();
     await alice.getByLabel("Share with").fill("bob");
     await alice.getByRole("button", { name: "Share" }).click();
     await status(alice, "Shared with bob");
@@ -82,4 +86,8 @@ test("the guide's Python and rules are the example's, and its JavaScript does th
     await assert.rejects(checkReceipt(body.receipt, "bob"));
   }
   await assert.rejects(checkReceipt(alice.token, "alice"));
+
+  const numbered = service.as(await tokenFor(42, [{ prefix: "attachments/42/", methods: ["PUT"] }]));
+  const { body } = await (await stage(numbered, "PUT", { filename: "a.png" }, image())).finish();
+  assert.equal((await checkReceipt(body.receipt, 42)).key, body.key);
 });

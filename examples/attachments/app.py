@@ -53,10 +53,15 @@ def client(name: str) -> Response:
     return send_from_directory("../../client/src", name)
 
 
+@app.get("/session")
+def show_session() -> Json:
+    return {"user": session.get("user"), "presignd": f"http://{os.environ['PRESIGND_LISTEN']}"}
+
+
 @app.post("/session")
 def sign_in() -> Json:
     session["user"] = field("name") if re.fullmatch("[a-z]{1,20}", field("name")) else abort(400)
-    return {"presignd": f"http://{os.environ['PRESIGND_LISTEN']}"}
+    return show_session()
 
 
 @app.post("/upload-token")

@@ -32,7 +32,7 @@ function row({ id, key }) {
   const item = $("#row").content.cloneNode(true);
   const link = Object.assign(item.querySelector("a"), { textContent: key.split("/").at(-1), href: "#" });
   link.onclick = reporting(async () => {
-    location.href = await clientFor(`/files/${id}/token`).url(key);
+    location.assign(await clientFor(`/files/${id}/token`).url(key));
     return "";
   });
   item.querySelector("form").onsubmit = reporting(async ({ target }) => {
@@ -46,12 +46,15 @@ async function showFiles() {
   $("#files").replaceChildren(...(await api("/files")).files.map(row));
 }
 
-$("#sign-in").onsubmit = reporting(async ({ target }) => {
-  presigndUrl = (await api("/session", { name: target.user.value })).presignd;
+/** @param {{ user: string, presignd: string }} session */
+async function enter(session) {
+  presigndUrl = session.presignd;
   await showFiles();
   $("main").hidden = false;
-  return `Signed in as ${target.user.value}`;
-});
+  return `Signed in as ${session.user}`;
+}
+
+$("#sign-in").onsubmit = reporting(async ({ target }) => enter(await api("/session", { name: target.user.value })));
 
 $("#picker").onchange = reporting(async ({ target }) => {
   const { receipt } = await clientFor("/upload-token").upload(target.files[0]);
@@ -59,3 +62,6 @@ $("#picker").onchange = reporting(async ({ target }) => {
   await showFiles();
   return "Attached";
 });
+
+const session = await api("/session");
+if (session.user) $("#status").textContent = await enter(session);
