@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::options::DEFAULT_FILE;
 use super::{CommandResult, usage};
 use crate::config::{Config, Secrets, Sources};
-use crate::names::BucketName;
+use crate::names::{BucketName, OriginPattern};
 use crate::store::Provider;
 
 #[derive(clap::Args)]
@@ -24,6 +24,9 @@ pub struct InitArgs {
     /// An OpenID provider [default: your own backend, with a shared secret]
     #[arg(long, value_name = "URL")]
     issuer: Option<String>,
+    /// The address of your app's pages
+    #[arg(long, value_name = "ORIGIN", default_value = "http://localhost:5173", value_parser = OriginPattern::new)]
+    cors_origin: OriginPattern,
 }
 
 fn parse_bucket(name: &str) -> Result<BucketName, String> {
@@ -38,17 +41,20 @@ pub(super) fn run(args: &InitArgs, path: Option<PathBuf>) -> CommandResult {
     write_new_file(&path, &text)?;
 
     let name = path.display();
+    let bucket = args.bucket.as_str();
+    let variables = variables_in(&text).join(", ");
     say!(
         "Wrote {name}. Edit its rules, and try them on a throwaway store, with no secret:
 
   presignd dev --config {quoted}
   presignd check --config {quoted} --no-secrets
 
-For your real store, set {}, and then:
+For your real store, create the bucket {bucket}, put your app's address in `cors_origins`, and set
+{variables}. Then:
 
+  presignd cors {bucket} --apply --config {quoted}
   presignd doctor --config {quoted}
-  presignd serve --config {quoted}",
-        variables_in(&text).join(", ")
+  presignd serve --config {quoted}"
     );
     Ok(())
 }
@@ -80,8 +86,12 @@ fn config_text(args: &InitArgs) -> String {
     let issuer = issuer_settings(args.issuer.as_deref());
     let store = provider_settings(args.provider);
     let bucket = toml_key(&args.bucket);
+    let origin = args.cors_origin.as_str();
     format!(
-        r#"[issuers.app]
+        r#"[server]
+cors_origins = ["{origin}"]  # where your app's pages are
+
+[issuers.app]
 {issuer}
 
 [stores.main]
@@ -120,7 +130,7 @@ fn issuer_settings(url: Option<&str>) -> String {
     // TOML reads the quotes and escapes of a JSON string.
     let quoted_url = serde_json::Value::from(url);
     format!(
-        "issuer = {quoted_url}  # its keys are found by OpenID discovery\n\
+        "issuer = {quoted_url}  # its signing keys are found by OpenID discovery\n\
          audience = \"presignd\""
     )
 }

@@ -39,6 +39,17 @@ fn what_init_writes_passes_a_strict_check_without_naming_the_file() {
 }
 
 #[test]
+fn init_names_every_step_that_a_browser_needs() {
+    let folder = Folder::new();
+    let made = folder.run(&["init", "--bucket", "acme", "--cors-origin", "https://app.test"]);
+    for step in ["create the bucket acme", "cors_origins", "presignd cors acme --apply"] {
+        assert!(made.out.contains(step), "{step}: {}{}", made.out, made.err);
+    }
+    let rules = folder.run(&["cors", "acme"]);
+    assert!(rules.out.contains("https://app.test"), "{}{}", rules.out, rules.err);
+}
+
+#[test]
 fn init_never_overwrites_and_writes_nothing_for_a_bad_flag() {
     let folder = Folder::new();
     for flag in [["--provider", "x"], ["--bucket", "a\"]b"], ["--issuer", "id.example.com"]] {
