@@ -366,3 +366,23 @@ cdn = "media"
     assert_eq!(fetch(&private["url"]).await.status(), 403, "a private file");
     assert_eq!(dev.read("users/dev/a.txt").await, b"hi");
 }
+
+#[tokio::test]
+async fn under_a_rule_with_grants_the_session_has_one_and_says_what_it_allows() {
+    for (settings, prefix) in [
+        ("prefixes = ['files/']\ngrants_claim = 'files'", "files/"),
+        ("prefixes = ['']\ngrants_claim = '/app/files'", "dev/"),
+        ("prefixes = ['']\ngrants_claim = 'files'\nkey_template = 'a/{sub}/{uuid}'", "a/dev/"),
+    ] {
+        let folder = Folder::new();
+        let rule = format!("[[buckets.uploads.rules]]\nmethods = ['GET', 'PUT']\n{settings}");
+        let path = folder.write("presignd.toml", config(&rule));
+        let dev = Dev::with(&["--config", path.to_str().unwrap()], Stdio::null());
+        let session = client().get(format!("{}/dev/session", dev.printed("Service")));
+        let session: Value = session.send().await.unwrap().json().await.unwrap();
+        assert_eq!(session["prefix"], prefix, "{session}");
+        assert_eq!(session["actions"], json!(["upload", "GET"]));
+        let upload = json!({ "method": "PUT", "prefix": prefix, "filename": "a.txt" });
+        assert_eq!(dev.go(upload, b"hi").await.status(), 200, "{settings}");
+    }
+}
