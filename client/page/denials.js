@@ -10,12 +10,12 @@ export function offerDenials(client, { prefix, staged_prefix: staged }) {
   /** @type {[string, PresignRequest][]} */
   const attempts = [
     ["Another user's file", { method: 'GET', key: 'users/other/photo.png' }],
-    ['A week-long link', { method: 'GET', key: `${prefix}photo.png`, expires_in: 7 * 24 * 3600 }],
-    ['A 6 GiB upload', { method: 'PUT', key: `${prefix}film.mp4`, content_length: 6 * 1024 ** 3 }],
+    ['A week-long URL', { method: 'GET', key: `${prefix}photo.png`, expires_in: 7 * 24 * 3600 }],
+    ['A 6 GiB upload', { method: 'PUT', key: `${prefix}video.mp4`, content_length: 6 * 1024 ** 3 }],
     ['A key with ../ in it', { method: 'GET', key: `${prefix}../other/photo.png` }],
   ];
   byId('attempts').append(...attempts.map(([text, request]) => button(text, '', () => attempt(client, request))));
-  if (staged !== undefined) byId('attempts').append(button('A page called a photo', '', () => disguise(client, staged)));
+  if (staged !== undefined) byId('attempts').append(button('HTML named as a photo', '', () => disguise(client, staged)));
 }
 
 /**

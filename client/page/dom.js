@@ -27,19 +27,9 @@ export function element(tag, properties = {}, ...children) {
  * @param {() => unknown} action
  */
 export function button(text, subject, action) {
-  const made = element('button', { type: 'button', onclick: reporting(action) });
-  label(made, text, subject);
+  const made = element('button', { type: 'button', onclick: reporting(action) }, text);
+  made.setAttribute('aria-label', `${text} ${subject}`.trim());
   return made;
-}
-
-/**
- * @param {HTMLElement} target
- * @param {string} text
- * @param {string} subject
- */
-export function label(target, text, subject) {
-  target.textContent = text;
-  target.setAttribute('aria-label', `${text} ${subject}`.trim());
 }
 
 /**

@@ -7,12 +7,18 @@ import { handOver } from './requests.js';
 /** @import { Presignd } from '../src/index.js' */
 /** @import { StoredFile } from './listing.js' */
 
+/**
+ * The answer of `/dev/session`.
+ * @typedef {{ bucket: string, prefix: string, actions: string[], staged_prefix?: string, advice?: string }} Session
+ */
+
 const LARGEST_THUMBNAIL = 8 * 1024 ** 2;
 
 /** The list of stored files. */
 export class Files {
   #client;
   #prefix;
+  #actions;
   #latest = 0;
   /** @type {Map<string, HTMLElement>} */
   #rows = new Map();
@@ -21,9 +27,10 @@ export class Files {
 
   /**
    * @param {Presignd} client
-   * @param {string} prefix
+   * @param {Session} session
    */
-  constructor(client, prefix) {
+  constructor(client, { prefix, actions }) {
+    this.#actions = actions;
     this.#client = client;
     this.#prefix = prefix;
   }
@@ -37,11 +44,7 @@ export class Files {
   /** Leaves unchanged rows where they are, with their thumbnails and the keyboard's focus. */
   async refresh() {
     const turn = ++this.#latest;
-    const files = await list(this.#client, this.#prefix).catch((error) => {
-      if (!(error instanceof PresigndError && error.code.endsWith('_not_allowed'))) throw error;
-      byId('unlisted').hidden = false;
-      return this.#uploaded;
-    });
+    const files = await this.#list();
     if (turn !== this.#latest) return;
 
     const stale = this.#rows;
@@ -62,6 +65,17 @@ export class Files {
     byId('no-files').hidden = files.length > 0;
   }
 
+  async #list() {
+    try {
+      if (this.#actions.includes('LIST')) return await list(this.#client, this.#prefix);
+    } catch (error) {
+      // The rules may have been edited since the page was opened.
+      if (!(error instanceof PresigndError && error.code.endsWith('_not_allowed'))) throw error;
+    }
+    byId('unlisted').hidden = false;
+    return this.#uploaded;
+  }
+
   /** @param {StoredFile} file */
   #row(file) {
     const { name, size, modified } = file;
@@ -72,21 +86,22 @@ export class Files {
       element('bdi', {}, name),
       element('small', {}, `${formatSize(size)} · ${time}`),
     );
-    const actions = element(
-      'div',
-      { className: 'actions' },
-      ...(kindOf(name) ? [button('Preview', name, () => preview(this.#client, file))] : []),
-      button('Download', name, () => this.#download(file)),
-      button('Delete', name, () => this.#delete(file)),
-      button('Copy link', name, () => this.#copyLink(file)),
-    );
+    const actions = element('div', { className: 'actions' });
+    if (this.#actions.includes('GET')) {
+      if (kindOf(name)) actions.append(button('Preview', name, () => preview(this.#client, file)));
+      actions.append(button('Download', name, () => this.#download(file)));
+    }
+    if (this.#actions.includes('link')) actions.append(button('Copy link', name, () => this.#copyLink(file)));
+    if (this.#actions.includes('DELETE')) {
+      actions.appendChild(button('Delete', name, () => this.#delete(file))).className = 'danger';
+    }
     return element('li', {}, this.#thumbnail(file), about, actions);
   }
 
   /** @param {StoredFile} file */
   #thumbnail({ key, name, size }) {
     const tile = element('div', { className: 'tile', ariaHidden: 'true' }, extension(name).slice(0, 4));
-    if (kindOf(name) === 'img' && size <= LARGEST_THUMBNAIL) {
+    if (this.#actions.includes('GET') && kindOf(name) === 'img' && size <= LARGEST_THUMBNAIL) {
       const image = element('img', { alt: '', onload: () => tile.replaceChildren(image) });
       // On failure the tile keeps its letters, and the log shows what went wrong.
       this.#client.url(key).then(
@@ -112,6 +127,7 @@ export class Files {
 
   /** @param {StoredFile} file */
   async #delete({ key, name }) {
+    if (!confirm(`Delete ${name}? This cannot be undone.`)) return;
     await this.#client.delete(key);
     this.#uploaded = this.#uploaded.filter((file) => file.key !== key);
     announce(`Deleted ${name}`);

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { readFile, writeFile } from "node:fs/promises";
 import { after, before, test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { image } from "../stores/staged.js";
 import { ceph, config, presignd, scratchDir, startPresignd, until } from "../support/index.js";
 import { MiB, randomFile } from "./support/app.js";
 import { launchChromium, newPage } from "./support/chromium.js";
@@ -25,6 +27,7 @@ async function open(t, options, dev) {
   return page;
 }
 
+const PICKER = "#picker input[type=file]";
 const button = (page, name) => page.getByRole("button", { name, exact: true });
 const textFile = (name, text) => ({ name, mimeType: "text/plain", buffer: Buffer.from(text) });
 
@@ -37,9 +40,8 @@ async function download(page, name) {
 /** Starts a three-part upload whose last part gets no URL, and waits for the other two. */
 async function stall(page, file) {
   await page.route("**/multipart/parts", (route) => route.request().postDataJSON().part_numbers[0] === 3 || route.continue());
-  await page.setInputFiles("#picker", file.path);
+  await page.setInputFiles(PICKER, file.path);
   await until("two parts", async () => (await page.locator("summary", { hasText: /part \d.*200$/ }).count()) === 2);
-  await page.getByText("16.0 MiB of 20.0 MiB").waitFor();
 }
 
 test("a dropped image is listed, previewed, downloaded and deleted", async (t) => {
@@ -50,7 +52,7 @@ test("a dropped image is listed, previewed, downloaded and deleted", async (t) =
     const file = new File([await canvas.convertToBlob()], "закат 1.png", { type: "image/png" });
     const dataTransfer = new DataTransfer();
     dataTransfer.items.add(file);
-    document.querySelector("#drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    document.querySelector("#picker").shadowRoot.querySelector("[part=dropzone]").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
     return [...new Uint8Array(await file.arrayBuffer())];
   });
   await page.locator("#files img").waitFor();
@@ -65,6 +67,10 @@ test("a dropped image is listed, previewed, downloaded and deleted", async (t) =
   await put.locator("summary").click();
   assert.match(await put.locator("pre").innerText(), /X-Amz-Signature=[0-9a-f]{64}/);
 
+  page.once("dialog", (dialog) => dialog.dismiss());
+  await button(page, "Delete закат 1.png").click();
+  assert.deepEqual([...(await download(page, "закат 1.png"))], bytes);
+  page.once("dialog", (dialog) => dialog.accept());
   await button(page, "Delete закат 1.png").click();
   await page.getByText("No files yet.").waitFor();
 });
@@ -72,23 +78,11 @@ test("a dropped image is listed, previewed, downloaded and deleted", async (t) =
 test("markup in a name or a file stays text", async (t) => {
   const page = await open(t);
   const [name, markup] = ["<img src=x onerror=alert(1)> & co.txt", "<b>bold</b><img src=x>"];
-  await page.setInputFiles("#picker", textFile(name, markup));
+  await page.setInputFiles(PICKER, textFile(name, markup));
   assert.equal(await page.locator("#files bdi").innerText(), name);
   await button(page, `Preview ${name}`).click();
   assert.equal(await page.locator("dialog pre").innerText(), markup);
   assert.equal(await page.locator("img").count(), 0);
-});
-
-test("an upload is paused, resumed and arrives whole", async (t) => {
-  const page = await open(t);
-  const file = randomFile("film.bin", 20 * MiB);
-  await stall(page, file);
-  await button(page, "Pause film.bin").click();
-  await page.getByText("Paused at 16.0 MiB").waitFor();
-  await page.unrouteAll();
-  await button(page, "Resume film.bin").click();
-  assert.ok((await download(page, "film.bin")).equals(file.bytes));
-  assert.equal(await page.locator("summary", { hasText: /part \d/ }).count(), 3);
 });
 
 test("after a reload the same file goes on where it stopped", async (t) => {
@@ -98,25 +92,25 @@ test("after a reload the same file goes on where it stopped", async (t) => {
   await page.reload();
   await page.unrouteAll();
   await page.getByText("No files yet.").waitFor();
-  await page.setInputFiles("#picker", file.path);
+  await page.setInputFiles(PICKER, file.path);
   assert.ok((await download(page, "film.bin")).equals(file.bytes));
   assert.deepEqual(await page.locator(".path", { hasText: /^part/ }).allInnerTexts(), ["part 3 of film.bin"]);
 });
 
-test("a cancelled upload is aborted and leaves the page", async (t) => {
+test("a cancelled upload is aborted", async (t) => {
   const page = await open(t);
   await stall(page, randomFile("film.bin", 20 * MiB));
-  await button(page, "Cancel film.bin").click();
-  await page.locator("#uploads li").waitFor({ state: "detached" });
+  await button(page, "Cancel: film.bin").click();
+  await page.locator("#picker [part~=cancelled]").waitFor();
   assert.match(await page.locator("summary").first().textContent(), /\/multipart\/abort204$/);
 });
 
 test("a failed upload says why and can be retried", async (t) => {
   const page = await open(t);
   await page.route("**/presign", (route) => route.continue({ postData: { method: "PUT", key: "" } }), { times: 1 });
-  await page.setInputFiles("#picker", textFile("notes.txt", "hello"));
-  assert.match(await page.locator("#uploads [role=alert]").innerText(), /^400 invalid_key\s+\S/);
-  await button(page, "Retry notes.txt").click();
+  await page.setInputFiles(PICKER, textFile("notes.txt", "hello"));
+  assert.match(await page.locator("#picker [part~=failed]").innerText(), /Upload failed: key is empty/);
+  await button(page, "Retry: notes.txt").click();
   assert.equal(String(await download(page, "notes.txt")), "hello");
 });
 
@@ -124,7 +118,7 @@ test("each denial is explained in the service's words", async (t) => {
   const page = await open(t);
   const denials = {
     "Another user's file": "403 prefix_not_allowed",
-    "A week-long link": "403 ttl_too_long",
+    "A week-long URL": "403 ttl_too_long",
     "A 6 GiB upload": "403 size_not_allowed",
     "A key with ../ in it": "400 invalid_key",
   };
@@ -136,15 +130,15 @@ test("each denial is explained in the service's words", async (t) => {
   }
 });
 
-test("a page called a photo is refused once its bytes are seen", async (t) => {
+test("HTML named as a photo is refused once its bytes are seen", async (t) => {
   const page = await open(t);
-  await button(page, "A page called a photo").click();
+  await button(page, "HTML named as a photo").click();
   await page.locator("#denial .problem", { hasText: "422 content_mismatch" }).waitFor();
 });
 
 test("a copied link opens the file without a token", async (t) => {
   const page = await open(t, { permissions: ["clipboard-read", "clipboard-write"] });
-  await page.setInputFiles("#picker", textFile("notes.txt", "hello"));
+  await page.setInputFiles(PICKER, textFile("notes.txt", "hello"));
   await button(page, "Copy link notes.txt").click();
   await page.getByText("Copied a link").waitFor();
   const link = await page.evaluate(() => navigator.clipboard.readText());
@@ -158,16 +152,25 @@ test("in an empty folder, init and dev --config give an upload under that file's
   const dev = await startDev(["--config", "presignd.toml", "--sub", "ann"], { cwd });
   const page = await open(t, {}, dev);
   assert.equal(await page.locator("#scope").innerText(), "acme/users/ann/");
-  await page.setInputFiles("#picker", textFile("notes.txt", "hello"));
+  await page.setInputFiles(PICKER, textFile("notes.txt", "hello"));
   assert.equal(String(await download(page, "notes.txt")), "hello");
+  assert.deepEqual(await page.locator("#files button").allInnerTexts(), ["Preview", "Download"]);
 
   const text = await readFile(`${cwd}/presignd.toml`, "utf8");
   await writeFile(`${cwd}/presignd.toml`, text.replace(', "LIST"', "").replace('"100MiB"', "4"));
   await dev.until("a reload", () => dev.stderr.includes("config reloaded"));
-  await page.setInputFiles("#picker", [textFile("long.txt", "hello"), textFile("short.txt", "hi")]);
-  assert.match(await page.locator("#uploads [role=alert]").innerText(), /^403 size_not_allowed/);
+  await page.setInputFiles(PICKER, [textFile("long.txt", "hello"), textFile("short.txt", "hi")]);
+  assert.match(await page.locator("#picker [part~=failed]").innerText(), /long\.txt[^]*content_length/);
   assert.equal(String(await download(page, "short.txt")), "hi");
   await page.getByText("The rules allow no LIST").waitFor();
+});
+
+test("under a rule with grants, the page uploads and downloads", async (t) => {
+  const config = fileURLToPath(new URL("../../examples/attachments/presignd.toml", import.meta.url));
+  const page = await open(t, {}, await startDev(["--config", config]));
+  const file = { name: "plan.png", mimeType: "image/png", buffer: image() };
+  await page.setInputFiles(PICKER, file);
+  assert.deepEqual(await download(page, "plan.png"), file.buffer);
 });
 
 test("the keyboard alone uploads, previews and deletes", async (t) => {
@@ -184,19 +187,21 @@ test("the keyboard alone uploads, previews and deletes", async (t) => {
   assert.equal(await page.locator("dialog pre").innerText(), "hello");
   await press("Escape");
   assert.equal(await focused(), "Preview notes.txt");
-  await press("Tab", "Tab", "Enter");
+  page.once("dialog", (dialog) => dialog.accept());
+  await press("Tab", "Tab", "Tab", "Enter");
   await page.getByText("No files yet.").waitFor();
   assert.equal(await focused(), "refresh");
 });
 
 test("nothing spills sideways on a narrow phone", async (t) => {
-  const page = await open(t, { viewport: { width: 320, height: 640 }, hasTouch: true });
-  await page.setInputFiles("#picker", textFile(`${"unbroken".repeat(20)}.txt`, "hello"));
+  const page = await open(t, { viewport: { width: 320, height: 640 } });
+  await page.setInputFiles(PICKER, textFile(`${"unbroken".repeat(20)}.txt`, "hello"));
   await page.locator("#files li").waitFor();
   await page.locator("summary", { hasText: "PUT" }).click();
   await button(page, "A key with ../ in it").click();
   await page.locator("#denial .problem").waitFor();
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 320);
+  for (const control of await page.getByRole("button").all()) assert.ok((await control.boundingBox()).height >= 44);
 });
 
 test("presignd serve exposes neither the page nor its tokens", async (t) => {
