@@ -7,6 +7,18 @@ info:
     name: MIT OR Apache-2.0
   title: presignd
   version: 0.1.0
+servers:
+- description: The service that serves this document.
+  url: /
+tags:
+- description: Presigned URLs and forms.
+  name: Presigning
+- description: The further steps of multipart and staged uploads.
+  name: Uploads
+- description: Lasting addresses that redirect to a presigned URL.
+  name: Links
+- description: Probes, and this document.
+  name: Service
 security:
 - bearer: []
 paths:
@@ -63,6 +75,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Check a staged upload and move it to its key, or complete a multipart upload; safe to repeat
+      tags:
+      - Uploads
   /healthz:
     get:
       operationId: health
@@ -71,10 +85,14 @@ paths:
           content:
             text/plain: {}
           description: Yes.
+        '400':
+          $ref: '#/components/responses/400'
         '503':
           $ref: '#/components/responses/503'
       security: []
       summary: Is the process alive?
+      tags:
+      - Service
   /l/{link}:
     get:
       operationId: visitLink
@@ -110,6 +128,8 @@ paths:
           $ref: '#/components/responses/503'
       security: []
       summary: Follow a lasting link
+      tags:
+      - Links
     head:
       operationId: visitLinkHead
       parameters:
@@ -144,6 +164,8 @@ paths:
           $ref: '#/components/responses/503'
       security: []
       summary: Follow a lasting link
+      tags:
+      - Links
   /links:
     post:
       operationId: createLink
@@ -156,7 +178,7 @@ paths:
                   key: users/alice/cat.png
               folder:
                 value:
-                  prefix: users/alice/film/
+                  prefix: users/alice/video/
             schema:
               $ref: '#/components/schemas/LinkRequest'
         required: true
@@ -187,6 +209,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Make a lasting link to a file or a folder
+      tags:
+      - Links
   /multipart:
     post:
       operationId: multipartStart
@@ -194,11 +218,11 @@ paths:
         content:
           application/json:
             examples:
-              film:
+              video:
                 value:
                   content_length: 20000000
                   content_type: video/mp4
-                  key: users/alice/film.mp4
+                  key: users/alice/video.mp4
             schema:
               $ref: '#/components/schemas/StartRequest'
         required: true
@@ -209,7 +233,7 @@ paths:
               example:
                 bucket: uploads
                 expires_at: 2026-01-08T12:00:00Z
-                key: users/alice/film.mp4
+                key: users/alice/video.mp4
                 part_count: 3
                 part_size: 8388608
                 upload: v2.eyJhbGlhcyI6InVwbG9hZHMifQ.c2VhbA
@@ -239,6 +263,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Start a multipart upload
+      tags:
+      - Uploads
   /multipart/abort:
     post:
       operationId: multipartAbort
@@ -278,6 +304,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Discard the parts; safe to repeat
+      tags:
+      - Uploads
   /multipart/complete:
     post:
       operationId: multipartComplete
@@ -298,7 +326,7 @@ paths:
               example:
                 bucket: uploads
                 etag: '"9b2cf535f27731c974343645a3985328-3"'
-                key: users/alice/film.mp4
+                key: users/alice/video.mp4
                 size: 20000000
               schema:
                 $ref: '#/components/schemas/Completed'
@@ -328,6 +356,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Join the parts into the object; safe to repeat
+      tags:
+      - Uploads
   /multipart/parts:
     post:
       operationId: multipartParts
@@ -354,7 +384,7 @@ paths:
                   method: PUT
                   part_number: 3
                   size: 3222784
-                  url: https://acme-uploads.storage.yandexcloud.net/users/alice/film.mp4?X-Amz-Algorithm=...
+                  url: https://acme-uploads.storage.yandexcloud.net/users/alice/video.mp4?X-Amz-Algorithm=...
               schema:
                 $ref: '#/components/schemas/Parts'
           description: Done.
@@ -381,6 +411,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Sign parts, each for its exact size
+      tags:
+      - Uploads
   /multipart/status:
     post:
       operationId: multipartStatus
@@ -431,6 +463,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: List the parts that the store has and lacks
+      tags:
+      - Uploads
   /openapi.yaml:
     get:
       operationId: openapi
@@ -439,10 +473,14 @@ paths:
           content:
             application/yaml: {}
           description: Yes.
+        '400':
+          $ref: '#/components/responses/400'
         '503':
           $ref: '#/components/responses/503'
       security: []
       summary: This document
+      tags:
+      - Service
   /presign:
     post:
       operationId: presign
@@ -507,6 +545,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Sign one request
+      tags:
+      - Presigning
   /presign/batch:
     post:
       operationId: presignBatch
@@ -574,6 +614,8 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       summary: Sign up to 1,000 requests; one denial does not fail the rest
+      tags:
+      - Presigning
   /readyz:
     get:
       operationId: ready
@@ -582,10 +624,14 @@ paths:
           content:
             text/plain: {}
           description: Yes.
+        '400':
+          $ref: '#/components/responses/400'
         '503':
           $ref: '#/components/responses/503'
       security: []
-      summary: Does it have its issuers' and stores' keys, and is it not draining?
+      summary: Does it have its issuers' signing keys and its stores' credentials, and is it not draining?
+      tags:
+      - Service
 components:
   responses:
     '400':

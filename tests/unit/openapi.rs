@@ -53,21 +53,45 @@ fn refusal(status: u16) -> Value {
     json!({ "$ref": format!("#/components/responses/{status}") })
 }
 
-fn call(id: &str, summary: &str, body: Value, mut responses: Value) -> Value {
-    let with_store = match id {
-        "confirm" | "multipartComplete" => &[404, 409, 422, 502][..],
-        _ if id.starts_with("multipart") => &[404, 409, 502],
-        _ => &[],
-    };
-    for status in [400, 401, 403, 408, 413, 429, 500, 503].iter().chain(with_store) {
+/// The groups of operations, with their descriptions.
+const TAGS: [(&str, &str); 4] = [
+    ("Presigning", "Presigned URLs and forms."),
+    ("Uploads", "The further steps of multipart and staged uploads."),
+    ("Links", "Lasting addresses that redirect to a presigned URL."),
+    ("Service", "Probes, and this document."),
+];
+
+/// The statuses that a route which calls the store can add to those of every route.
+const STORE_STATUSES: &[u16] = &[404, 409, 502];
+/// A route that finishes an upload can also refuse its content.
+const FINISH_STATUSES: &[u16] = &[404, 409, 422, 502];
+
+/// A POST that needs a token.
+struct Route {
+    id: &'static str,
+    tag: &'static str,
+    more_statuses: &'static [u16],
+}
+
+fn presigning(id: &'static str) -> Route {
+    Route { id, tag: "Presigning", more_statuses: &[] }
+}
+
+fn upload_step(id: &'static str, more_statuses: &'static [u16]) -> Route {
+    Route { id, tag: "Uploads", more_statuses }
+}
+
+fn call(route: Route, summary: &str, body: Value, mut responses: Value) -> Value {
+    for status in [400, 401, 403, 408, 413, 429, 500, 503].iter().chain(route.more_statuses) {
         responses[status.to_string()] = refusal(*status);
     }
-    json!({ "post": { "operationId": id, "summary": summary, "requestBody": body, "responses": responses } })
+    json!({ "post": { "operationId": route.id, "tags": [route.tag], "summary": summary, "requestBody": body, "responses": responses } })
 }
 
 fn open(id: &str, summary: &str, content_type: &str) -> Value {
     let ok = json!({ "description": "Yes.", "content": { content_type: {} } });
-    json!({ "get": { "operationId": id, "summary": summary, "security": [], "responses": { "200": ok, "503": refusal(503) } } })
+    let responses = json!({ "200": ok, "400": refusal(400), "503": refusal(503) });
+    json!({ "get": { "operationId": id, "tags": ["Service"], "summary": summary, "security": [], "responses": responses } })
 }
 
 fn visit(id: &str) -> Value {
@@ -80,13 +104,13 @@ fn visit(id: &str) -> Value {
         responses[status.to_string()] = refusal(status);
     }
     let parameter = json!({ "name": "link", "in": "path", "required": true, "description": description, "schema": { "type": "string", "minLength": 1 } });
-    json!({ "operationId": id, "summary": "Follow a lasting link", "security": [], "parameters": [parameter], "responses": responses })
+    json!({ "operationId": id, "tags": ["Links"], "summary": "Follow a lasting link", "security": [], "parameters": [parameter], "responses": responses })
 }
 
 fn paths(schemas: &mut Schemas) -> Value {
     let url =
         "https://acme-uploads.storage.yandexcloud.net/users/alice/cat.png?X-Amz-Algorithm=...";
-    let grant = json!({
+    let presigned = json!({
         "method": "PUT", "url": url, "headers": { "content-type": "image/png" }, "bucket": "uploads",
         "key": "users/alice/cat.png", "expires_in": 900, "expires_at": "2026-01-01T12:15:00Z",
     });
@@ -106,18 +130,18 @@ fn paths(schemas: &mut Schemas) -> Value {
         Code::PrefixNotAllowed.because("key \"users/bob/dog.png\" is outside \"users/alice/\"");
     let upload =
         schemas.request::<wire::HandleRequest<'_>>(json!({ "upload": { "upload": HANDLE } }));
-    let key = "users/alice/film.mp4";
+    let key = "users/alice/video.mp4";
 
     json!({
-        "/presign": call("presign", "Sign one request", presign, ok(schemas.answer::<wire::PresignedRequest<'_>>(), grant.clone())),
+        "/presign": call(presigning("presign"), "Sign one request", presign, ok(schemas.answer::<wire::PresignedRequest<'_>>(), presigned.clone())),
         "/presign/batch": call(
-            "presignBatch",
+            presigning("presignBatch"),
             "Sign up to 1,000 requests; one denial does not fail the rest",
             batch,
-            ok(results, json!({ "results": [grant, { "error": denied.body() }] })),
+            ok(results, json!({ "results": [presigned, { "error": denied.body() }] })),
         ),
         "/confirm": call(
-            "confirm",
+            upload_step("confirm", FINISH_STATUSES),
             "Check a staged upload and move it to its key, or complete a multipart upload; safe to repeat",
             upload.clone(),
             ok(schemas.answer::<wire::CompletedUpload<'_>>(), json!({
@@ -127,10 +151,10 @@ fn paths(schemas: &mut Schemas) -> Value {
             })),
         ),
         "/multipart": call(
-            "multipartStart",
+            upload_step("multipartStart", STORE_STATUSES),
             "Start a multipart upload",
             schemas.request::<wire::StartRequest<'_>>(json!({
-                "film": { "key": key, "content_type": "video/mp4", "content_length": 20_000_000 },
+                "video": { "key": key, "content_type": "video/mp4", "content_length": 20_000_000 },
             })),
             ok(schemas.answer::<wire::StartedUpload<'_>>(), json!({
                 "upload": HANDLE, "bucket": "uploads", "key": key, "part_size": 8_388_608,
@@ -138,38 +162,38 @@ fn paths(schemas: &mut Schemas) -> Value {
             })),
         ),
         "/multipart/parts": call(
-            "multipartParts",
+            upload_step("multipartParts", STORE_STATUSES),
             "Sign parts, each for its exact size",
             schemas.request::<wire::PartsRequest<'_>>(json!({ "last": { "upload": HANDLE, "part_numbers": [3] } })),
             ok(schemas.answer::<Parts<'_>>(), json!({ "parts": [{
-                "part_number": 3, "size": 3_222_784, "method": "PUT", "url": url.replace("cat.png", "film.mp4"),
+                "part_number": 3, "size": 3_222_784, "method": "PUT", "url": url.replace("cat.png", "video.mp4"),
                 "headers": {}, "expires_at": "2026-01-01T12:15:00Z",
             }] })),
         ),
         "/multipart/status": call(
-            "multipartStatus",
+            upload_step("multipartStatus", STORE_STATUSES),
             "List the parts that the store has and lacks",
             upload.clone(),
             ok(schemas.answer::<wire::UploadStatus>(), json!({ "uploaded": [1, 3], "missing": [2], "completed": false })),
         ),
         "/multipart/complete": call(
-            "multipartComplete",
+            upload_step("multipartComplete", FINISH_STATUSES),
             "Join the parts into the object; safe to repeat",
             upload.clone(),
             ok(schemas.answer::<wire::CompletedUpload<'_>>(), json!({
                 "bucket": "uploads", "key": key, "size": 20_000_000, "etag": "\"9b2cf535f27731c974343645a3985328-3\"",
             })),
         ),
-        "/multipart/abort": call("multipartAbort", "Discard the parts; safe to repeat", upload, json!({ "204": { "description": "Done." } })),
+        "/multipart/abort": call(upload_step("multipartAbort", STORE_STATUSES), "Discard the parts; safe to repeat", upload, json!({ "204": { "description": "Done." } })),
         "/links": call(
-            "createLink",
+            Route { id: "createLink", tag: "Links", more_statuses: &[] },
             "Make a lasting link to a file or a folder",
-            schemas.request::<wire::LinkRequest<'_>>(json!({ "file": { "key": "users/alice/cat.png" }, "folder": { "prefix": "users/alice/film/" } })),
+            schemas.request::<wire::LinkRequest<'_>>(json!({ "file": { "key": "users/alice/cat.png" }, "folder": { "prefix": "users/alice/video/" } })),
             ok(schemas.answer::<wire::LinkBody>(), json!({ "url": "https://files.example.com/l/v1.c2VhbGVk", "expires_at": "2026-04-01T12:00:00Z" })),
         ),
         "/l/{link}": { "get": visit("visitLink"), "head": visit("visitLinkHead") },
         "/healthz": open("health", "Is the process alive?", "text/plain"),
-        "/readyz": open("ready", "Does it have its issuers' and stores' keys, and is it not draining?", "text/plain"),
+        "/readyz": open("ready", "Does it have its issuers' signing keys and its stores' credentials, and is it not draining?", "text/plain"),
         "/openapi.yaml": open("openapi", "This document", "application/yaml"),
     })
 }
@@ -229,6 +253,8 @@ fn document() -> String {
             "description": env!("CARGO_PKG_DESCRIPTION"),
             "license": { "name": "MIT OR Apache-2.0", "identifier": "MIT OR Apache-2.0" },
         } }),
+        json!({ "servers": [{ "url": "/", "description": "The service that serves this document." }] }),
+        json!({ "tags": TAGS.map(|(name, description)| json!({ "name": name, "description": description })) }),
         json!({ "security": [{ "bearer": [] }] }),
         json!({ "paths": paths }),
         json!({ "components": { "securitySchemes": bearer, "responses": responses, "schemas": definitions } }),
