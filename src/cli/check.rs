@@ -1,12 +1,10 @@
 //! `presignd check`
 
-use std::path::Path;
-
 use serde::Serialize;
 use serde_json::json;
 
 use super::dry_run::{ALLOW, Decision, dry_run};
-use super::{CommandResult, ConfigPath, Failure, passes_if, say_json, usage};
+use super::{CommandResult, ConfigSource, Failure, passes_if, say_json, usage};
 use crate::base::problem::Code;
 use crate::base::text::printable;
 use crate::config::{Config, ConfigError, PolicyTest, Secrets};
@@ -36,12 +34,11 @@ struct TestResult<'a> {
     decision: Decision,
 }
 
-pub(super) fn run(args: &CheckArgs, path: &ConfigPath) -> CommandResult {
-    let path = path.path()?;
+pub(super) fn run(args: &CheckArgs, source: &ConfigSource) -> CommandResult {
     let secrets = if args.no_secrets { Secrets::Optional } else { Secrets::Required };
-    let config = match Config::load_with(path, secrets) {
+    let config = match source.read(secrets) {
         Ok(config) => config,
-        Err(error) => return Err(report_invalid(&error, path, args.json)),
+        Err(error) => return Err(report_invalid(&error, source, args.json)),
     };
     let tests: Vec<_> = config.policy_tests.iter().map(|test| run_test(&config, test)).collect();
     let fails_on_warnings = args.strict && !config.warnings.is_empty();
@@ -55,7 +52,7 @@ pub(super) fn run(args: &CheckArgs, path: &ConfigPath) -> CommandResult {
             "tests": tests,
         }));
     } else {
-        print_report(&config, &tests, &path.display().to_string());
+        print_report(&config, &tests, &source.name().display().to_string());
     }
     passes_if(ok)
 }
@@ -91,7 +88,7 @@ fn print_report(config: &Config, tests: &[TestResult<'_>], file: &str) {
     say!("{file} is valid. Tests: {passed} passed, {failed} failed. Warnings: {warnings}.");
 }
 
-fn report_invalid(error: &ConfigError, path: &Path, as_json: bool) -> Failure {
+fn report_invalid(error: &ConfigError, source: &ConfigSource, as_json: bool) -> Failure {
     if as_json {
         say_json(&json!({
             "ok": false,
@@ -101,7 +98,7 @@ fn report_invalid(error: &ConfigError, path: &Path, as_json: bool) -> Failure {
             "tests": [],
         }));
     }
-    let lacks_only_secrets = Config::load_with(path, Secrets::Optional).is_ok();
+    let lacks_only_secrets = source.read(Secrets::Optional).is_ok();
     if lacks_only_secrets {
         return usage(format!("{error}\nto check the rest without these, add --no-secrets"));
     }

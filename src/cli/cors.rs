@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{CommandResult, ConfigPath, Failure, failed, options, say_json, usage};
+use super::{CommandResult, ConfigSource, Failure, failed, options, say_json, usage};
 use crate::base::text::listed;
 use crate::config::Config;
 use crate::diagnose::cors;
@@ -27,8 +27,8 @@ pub struct CorsArgs {
     json: bool,
 }
 
-pub(super) async fn run(args: CorsArgs, path: &ConfigPath) -> CommandResult {
-    let config = path.load_for(|config| required_settings(&args, config))?;
+pub(super) async fn run(args: CorsArgs, source: &ConfigSource) -> CommandResult {
+    let config = source.load_for(|config| required_settings(&args, config))?;
     let bucket = find_bucket(&config, &args.bucket)?;
     let needed = cors::needed(&config, bucket);
     if needed.origins.is_empty() || needed.methods.is_empty() {

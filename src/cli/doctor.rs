@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{CommandResult, ConfigPath, options, passes_if, say_json, usage};
+use super::{CommandResult, ConfigSource, options, passes_if, say_json, usage};
 use crate::base::text::{printable, quoted};
 use crate::config::Secrets;
 use crate::diagnose::doctor::{self, Finding, ProbeOptions, Report, Status};
@@ -33,8 +33,8 @@ pub struct DoctorArgs {
     json: bool,
 }
 
-pub(super) async fn run(args: DoctorArgs, path: &ConfigPath) -> CommandResult {
-    let config = path.load(Secrets::Required)?;
+pub(super) async fn run(args: DoctorArgs, source: &ConfigSource) -> CommandResult {
+    let config = source.load(Secrets::Required)?;
     let policy = &config.service.policy;
     if let Some(unknown) = args.bucket.iter().find(|alias| policy.bucket(alias).is_none()) {
         return Err(usage(format!("the config has no bucket {}", quoted(unknown))));

@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::dry_run::{ALLOW, Decision, dry_run};
-use super::{CommandResult, ConfigPath, Failure, passes_if, say_json, usage};
+use super::{CommandResult, ConfigSource, Failure, passes_if, say_json, usage};
 use crate::base::text::{printable, quoted, read_file};
 use crate::config::Secrets;
 use crate::policy::Explanation;
@@ -36,8 +36,8 @@ struct JsonOutput {
     explanation: Explanation,
 }
 
-pub(super) fn run(args: &ExplainArgs, path: &ConfigPath) -> CommandResult {
-    let config = path.load(Secrets::Optional)?;
+pub(super) fn run(args: &ExplainArgs, source: &ConfigSource) -> CommandResult {
+    let config = source.load(Secrets::Optional)?;
     let auth = &config.service.auth;
     let claims = parse_object("--claims", &read_argument("--claims", &args.claims)?)?;
     let request = read_argument("--request", &args.request)?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use url::Url;
 
-use super::{CommandResult, ConfigPath, failed, usage};
+use super::{CommandResult, ConfigSource, failed, usage};
 use crate::base::net;
 use crate::config::Server;
 
@@ -20,10 +20,10 @@ pub struct HealthArgs {
     ready: bool,
 }
 
-pub(super) async fn run(args: HealthArgs, path: &ConfigPath) -> CommandResult {
+pub(super) async fn run(args: HealthArgs, source: Option<ConfigSource>) -> CommandResult {
     let base = match args.url {
         Some(url) => url,
-        None => own_address(path)?,
+        None => own_address(source)?,
     };
     let route = if args.ready { "readyz" } else { "healthz" };
     let url = base.join(route).map_err(|_| usage("--url must be like http://127.0.0.1:8080"))?;
@@ -39,11 +39,11 @@ pub(super) async fn run(args: HealthArgs, path: &ConfigPath) -> CommandResult {
     }
 }
 
-fn own_address(path: &ConfigPath) -> Result<Url, super::Failure> {
+fn own_address(source: Option<ConfigSource>) -> Result<Url, super::Failure> {
     // Read only `listen`. The service keeps running after a bad edit of its config, so the probe must not
     // fail on one.
-    let mut address = match &path.file {
-        Some(path) => Server::listen_in(path).map_err(usage)?,
+    let mut address = match source {
+        Some(source) => source.listen_address()?,
         None => Server::default().listen,
     };
     match address.ip() {

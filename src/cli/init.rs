@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use super::options::DEFAULT_FILE;
+use super::config_source::DEFAULT_FILE;
 use super::{CommandResult, usage};
 use crate::config::{Config, Secrets, Sources};
 use crate::names::{BucketName, OriginPattern};

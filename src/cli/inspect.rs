@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::aws_profile::Profile;
-use super::{CommandResult, ConfigPath, Failure, options, passes_if, say_json, usage};
+use super::{CommandResult, ConfigSource, Failure, options, passes_if, say_json, usage};
 use crate::base::clock;
 use crate::base::text::printable;
 use crate::base::units::show_duration;
@@ -45,7 +45,7 @@ pub struct InspectArgs {
     json: bool,
 }
 
-pub(super) fn run(args: &InspectArgs, path: &ConfigPath) -> CommandResult {
+pub(super) fn run(args: &InspectArgs, source: Option<ConfigSource>) -> CommandResult {
     let text = match args.url.as_str() {
         "-" => std::io::read_to_string(std::io::stdin()).map_err(usage)?,
         text => text.to_owned(),
@@ -57,7 +57,7 @@ pub(super) fn run(args: &InspectArgs, path: &ConfigPath) -> CommandResult {
         headers: &args.header,
         time: args.at.unwrap_or_else(clock::now),
     };
-    let hints = gather_hints(args, path, &url)?;
+    let hints = gather_hints(args, source, &url)?;
     let inspection = inspect(&request, &url, &hints, escaping_faults);
     if args.json {
         say_json(&inspection);
@@ -70,13 +70,14 @@ pub(super) fn run(args: &InspectArgs, path: &ConfigPath) -> CommandResult {
 /// Looks in the flags, the config and the AWS profile for what may have signed `url`.
 fn gather_hints(
     args: &InspectArgs,
-    path: &ConfigPath,
+    source: Option<ConfigSource>,
     url: &PresignedUrl,
 ) -> Result<SignerHints, Failure> {
     // A broken config or profile is an error only if the user asked for it by name.
-    let config = match path.load(Secrets::Optional) {
-        Err(error) if path.is_named => return Err(error),
-        config => config.ok(),
+    let config = match source {
+        Some(found @ ConfigSource::Found(_)) => found.read(Secrets::Optional).ok(),
+        Some(named) => Some(named.load(Secrets::Optional)?),
+        None => None,
     };
     let profile = match Profile::load(args.profile.as_deref()) {
         Err(error) if args.profile.is_some() => return Err(usage(error)),

@@ -14,6 +14,7 @@ macro_rules! say {
 mod aws_address;
 mod aws_profile;
 mod check;
+mod config_source;
 mod cors;
 #[cfg(feature = "dev")]
 mod dev;
@@ -31,21 +32,29 @@ mod sign;
 mod signals;
 mod token;
 
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::parser::ValueSource;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use options::ConfigPath;
+use config_source::{ConfigSource, checked_path};
 
 use crate::base::log;
 
 #[derive(Parser)]
 #[command(version, about)]
 struct Cli {
-    /// The config file [default: ./presignd.toml; `dev` and `init` take only this flag]
-    #[arg(long, short, global = true, env = "PRESIGND_CONFIG", value_name = "PATH")]
-    config: Option<std::path::PathBuf>,
+    /// The config file [default: the text in PRESIGND_CONFIG_TEXT, or else ./presignd.toml; `dev` and `init` take only this flag]
+    #[arg(
+        long,
+        short,
+        global = true,
+        env = "PRESIGND_CONFIG",
+        hide_env_values = true,
+        value_name = "PATH"
+    )]
+    config: Option<PathBuf>,
     #[command(subcommand)]
     command: Command,
 }
@@ -114,29 +123,33 @@ fn block_on(work: impl Future<Output = CommandResult>) -> CommandResult {
     result
 }
 
+/// `dev` and `init` need no config, so they ignore PRESIGND_CONFIG, and take `path` only if it `is_from_flag`.
+fn run_command(command: Command, path: Option<&Path>, is_from_flag: bool) -> CommandResult {
+    let from_flag = || path.filter(|_| is_from_flag).map(checked_path).transpose();
+    let required = || ConfigSource::require(path);
+    match command {
+        Command::Serve => block_on(serve::run(required()?)),
+        #[cfg(feature = "dev")]
+        Command::Dev(args) => block_on(dev::run(args, from_flag()?)),
+        Command::Init(args) => init::run(&args, from_flag()?),
+        Command::Token(args) => token::run(args, &required()?),
+        Command::Health(args) => block_on(health::run(args, ConfigSource::find(path)?)),
+        Command::Check(args) => check::run(&args, &required()?),
+        Command::Explain(args) => explain::run(&args, &required()?),
+        Command::Sign(args) => sign::run(&args),
+        Command::Inspect(args) => inspect::run(&args, ConfigSource::find(path)?),
+        Command::Doctor(args) => block_on(doctor::run(args, &required()?)),
+        Command::Cors(args) => block_on(cors::run(args, &required()?)),
+    }
+}
+
 /// Runs the command line. Not part of the library's API.
 pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches();
     let Cli { config, command } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    // `dev` and `init` need no config, so they ignore PRESIGND_CONFIG and take only the flag.
     let is_from_flag = matches.value_source("config") == Some(ValueSource::CommandLine);
-    let config_flag = config.clone().filter(|_| is_from_flag);
-    let config = ConfigPath::new(config);
-    let result = match command {
-        Command::Serve => block_on(serve::run(&config)),
-        #[cfg(feature = "dev")]
-        Command::Dev(args) => block_on(dev::run(args, config_flag)),
-        Command::Init(args) => init::run(&args, config_flag),
-        Command::Token(args) => token::run(args, &config),
-        Command::Health(args) => block_on(health::run(args, &config)),
-        Command::Check(args) => check::run(&args, &config),
-        Command::Explain(args) => explain::run(&args, &config),
-        Command::Sign(args) => sign::run(&args),
-        Command::Inspect(args) => inspect::run(&args, &config),
-        Command::Doctor(args) => block_on(doctor::run(args, &config)),
-        Command::Cors(args) => block_on(cors::run(args, &config)),
-    };
+    let result = run_command(command, config.as_deref(), is_from_flag);
     // If nobody reads standard error, then writing the error there would block for ever.
     let is_stderr_read = log::flush(Duration::from_secs(1));
     let (status, message) = match result {

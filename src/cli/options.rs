@@ -1,56 +1,12 @@
 //! Options that several commands share.
 
-use std::path::{Path, PathBuf};
-
 use serde_json::Value;
 use time::format_description::well_known::Rfc3339;
 
-use super::{Failure, usage};
 use crate::base::clock::{self, parse_amz_date};
 use crate::base::units::parse_duration;
-use crate::config::{Config, Secrets};
 use crate::names::{BucketName, is_token};
 use crate::policy::{BucketConfig, Naming};
-
-pub const DEFAULT_FILE: &str = "presignd.toml";
-
-/// Where a command looks for its config.
-pub struct ConfigPath {
-    /// This is `None` if no path was given and there is no default file.
-    pub file: Option<PathBuf>,
-    /// Whether the path comes from `--config` or PRESIGND_CONFIG, and is not the default.
-    pub is_named: bool,
-}
-
-impl ConfigPath {
-    pub fn new(named: Option<PathBuf>) -> Self {
-        let default = || Some(PathBuf::from(DEFAULT_FILE)).filter(|path| path.exists());
-        Self { is_named: named.is_some(), file: named.or_else(default) }
-    }
-
-    pub(super) fn path(&self) -> Result<&Path, Failure> {
-        let advice = "there is no ./presignd.toml; name a config file with --config PATH or PRESIGND_CONFIG, or run `presignd init`";
-        self.file.as_deref().ok_or_else(|| usage(advice))
-    }
-
-    pub(super) fn load(&self, secrets: Secrets) -> Result<Config, Failure> {
-        Config::load_with(self.path()?, secrets).map_err(usage)
-    }
-
-    /// Loads the config for a command that needs only some of its secrets. `settings` names those, and
-    /// the variables and files of all others may be missing.
-    pub(super) fn load_for(
-        &self,
-        settings: impl Fn(&Config) -> Vec<String>,
-    ) -> Result<Config, Failure> {
-        let config = self.load(Secrets::Optional)?;
-        if settings(&config).iter().any(|setting| config.is_unread(setting)) {
-            // This fails, with an error that names the missing variable or file.
-            return self.load(Secrets::Required);
-        }
-        Ok(config)
-    }
-}
 
 pub fn seconds(text: &str) -> Result<u64, &'static str> {
     parse_duration(text)

@@ -1,7 +1,7 @@
 //! Reloads the config on SIGHUP, and when it or a file that it names changes.
 
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use tokio::task::block_in_place;
@@ -33,12 +33,12 @@ impl StartupSettings {
     }
 }
 
-/// Runs for ever, and reads the config at `path` with `load` for each reload. If that fails, the
-/// old config stays in force.
+/// Runs for ever, and reads the config with `load` for each reload. If that fails, the old config
+/// stays in force. Warnings give the config this `name`.
 pub async fn watch(
     app: App,
-    path: PathBuf,
-    load: impl Fn(&Path) -> Result<Config, ConfigError>,
+    name: PathBuf,
+    load: impl Fn() -> Result<Config, ConfigError> + Sync,
     mut hangup: Hangup,
 ) {
     let startup_settings = StartupSettings::of(&app.config());
@@ -48,11 +48,11 @@ pub async fn watch(
             () = hangup.next() => app.resources().audit.reopen(),
             () = wait_for_settled_change(&last_tried) => {}
         }
-        let loaded = load_consistently(|| load(&path)).await;
+        let loaded = load_consistently(&load).await;
         let reload_counter = app.resources().metrics.reloads(loaded.is_ok());
         match loaded {
             Ok(config) => {
-                logging::warnings(&config, &path);
+                logging::warnings(&config, &name);
                 if StartupSettings::of(&config) != startup_settings {
                     tracing::warn!("listen, metrics_listen and audit_log change only at a restart");
                 }

@@ -9,16 +9,16 @@ use tokio::time::{sleep, timeout};
 use tracing::level_filters::LevelFilter;
 
 use super::signals::{Hangup, Stop};
-use super::{CommandResult, ConfigPath, failed, logging, reload, usage};
-use crate::config::{Config, Secrets, Server};
+use super::{CommandResult, ConfigSource, failed, logging, reload, usage};
+use crate::config::{Secrets, Server};
 use crate::http::{self, App, Router, routes};
 
-pub(super) async fn run(path: &ConfigPath) -> CommandResult {
+pub(super) async fn run(source: ConfigSource) -> CommandResult {
     let mut stop = Stop::listen().map_err(failed)?;
     let hangup = Hangup::listen().map_err(failed)?;
-    let config = path.load(Secrets::Required)?;
+    let config = source.load(Secrets::Required)?;
     logging::start(LevelFilter::INFO)?;
-    logging::warnings(&config, path.path()?);
+    logging::warnings(&config, source.name());
     // The usual soft limit of 1,024 files is below `max_connections`.
     let _ = rlimit::increase_nofile_limit(1 << 20);
 
@@ -38,8 +38,9 @@ pub(super) async fn run(path: &ConfigPath) -> CommandResult {
         let never = std::future::pending();
         tokio::spawn(http::serve(listener, app.clone(), router, Default::default(), never));
     }
-    let file = path.path()?.to_owned();
-    tokio::spawn(reload::watch(app.clone(), file, |file| Config::load(file), hangup));
+    let name = source.name().to_owned();
+    let load = move || source.read(Secrets::Required);
+    tokio::spawn(reload::watch(app.clone(), name, load, hangup));
     until_stopped(&app, listener, routes::public(&app, Default::default()), &mut stop).await
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{CommandResult, ConfigPath, options, usage};
+use super::{CommandResult, ConfigSource, options, usage};
 use crate::base::clock;
 
 #[derive(clap::Args)]
@@ -24,9 +24,9 @@ pub struct TokenArgs {
     expires_in: u64,
 }
 
-pub(super) fn run(args: TokenArgs, path: &ConfigPath) -> CommandResult {
+pub(super) fn run(args: TokenArgs, source: &ConfigSource) -> CommandResult {
     let name = args.issuer.as_deref();
-    let config = path.load_for(|config| {
+    let config = source.load_for(|config| {
         let issuer = config.service.auth.issuer_named(name);
         issuer.iter().map(|issuer| format!("issuers.{}", issuer.name)).collect()
     })?;

@@ -10,19 +10,16 @@ use super::overrides::NoOverrides;
 use super::reader::{Node, Reader, Secrets, Table};
 use super::server_settings::{ConnectionLimits, Server};
 use super::sources::Sources;
-use crate::base::text::read_file;
 use crate::names::{OriginPattern, is_token};
 use crate::service::common::audit::Sink;
 
 impl Server {
-    /// Reads only `listen` from the config at `path`, and ignores any problems in it.
-    pub fn listen_in(path: &Path) -> Result<SocketAddr, String> {
-        let text = read_file(path)
-            .map_err(|cause| format!("{} cannot be read: {cause}", path.display()))?;
-        let reader = Reader::new(&text, path, Secrets::Optional, &NoOverrides, Sources::default());
+    /// Reads only `listen` from `text`, which is the config at `path`, and ignores any problems in it.
+    pub fn listen_in(text: &str, path: &Path) -> SocketAddr {
+        let reader = Reader::new(text, path, Secrets::Optional, &NoOverrides, Sources::default());
         let document = reader.parse();
         let server = reader.root(&document).table().map(|root| read(table(&root).as_ref()));
-        Ok(server.unwrap_or_default().listen)
+        server.unwrap_or_default().listen
     }
 }
 

@@ -29,6 +29,7 @@ mod lints;
 mod model;
 mod multipart;
 mod own_tokens;
+mod platforms;
 mod requests;
 mod signer;
 mod stores;

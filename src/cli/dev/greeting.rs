@@ -1,6 +1,6 @@
 //! What `dev` prints when it starts.
 
-use crate::cli::options::DEFAULT_FILE;
+use crate::cli::config_source::DEFAULT_FILE;
 
 /// The addresses and the token that a developer needs to get going.
 pub struct Greeting<'a> {

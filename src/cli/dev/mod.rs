@@ -99,8 +99,9 @@ pub(super) async fn run(args: DevArgs, file: Option<PathBuf>) -> CommandResult {
         Some(path) => {
             greeting.print_for_config(&path.display().to_string());
             let hangup = Hangup::listen().map_err(failed)?;
-            let load = move |path: &Path| load_config(path, &overrides);
-            tokio::spawn(reload::watch(app.clone(), path, load, hangup));
+            let name = path.clone();
+            let load = move || load_config(&path, &overrides);
+            tokio::spawn(reload::watch(app.clone(), name, load, hangup));
         }
         None => greeting.print_for_built_in_rules(&session.prefix),
     }

@@ -1,0 +1,49 @@
+//! What a platform without files needs: the config in a variable, and a port in another.
+
+use crate::support::*;
+
+const TEXT: &str = "PRESIGND_CONFIG_TEXT";
+
+#[test]
+fn commands_read_the_config_from_a_variable() {
+    let text = own_files("methods = ['GET']");
+    let checked = run(&["check"], &[(TEXT, &text)]);
+    assert!(
+        checked.out.contains("PRESIGND_CONFIG_TEXT is valid"),
+        "{}{}",
+        checked.out,
+        checked.err
+    );
+    assert_eq!(run(&["token", "--sub", "a"], &[(TEXT, &text)]).status, 0);
+
+    let broken = run(&["check"], &[(TEXT, &text.replace("methods", "method"))]);
+    assert!(broken.status == 2 && broken.err.contains("PRESIGND_CONFIG_TEXT:"), "{}", broken.err);
+    let one_line = run(&["check"], &[(TEXT, &text.replace('\n', "\\n"))]);
+    assert!(one_line.err.contains("real line breaks"), "{}", one_line.err);
+}
+
+#[test]
+fn a_text_and_a_path_together_are_an_error() {
+    let text = own_files("methods = ['GET']");
+    let by_flag = run(&["check", "--config", "a.toml"], &[(TEXT, &text)]);
+    let by_variable = run(&["check"], &[(TEXT, &text), ("PRESIGND_CONFIG", "a.toml")]);
+    for ran in [by_flag, by_variable] {
+        assert!(ran.status == 2 && ran.err.contains("give only one config"), "{}", ran.err);
+    }
+}
+
+#[test]
+fn a_text_in_place_of_a_path_is_never_printed() {
+    let text = own_files("methods = ['GET']");
+    for text in [text.clone(), text.replace('\n', " ")] {
+        for command in ["serve", "check", "health", "dev", "init"] {
+            let ran = run(&[command, "--config", &text], &[]);
+            assert!(ran.status == 2 && ran.err.contains(TEXT), "{command}: {}", ran.err);
+            assert!(!ran.err.contains(STORE_SECRET), "{command}");
+        }
+        for arguments in [&["serve"][..], &["serve", "--help"]] {
+            let ran = run(arguments, &[("PRESIGND_CONFIG", &text)]);
+            assert!(!(ran.out + &ran.err).contains(STORE_SECRET), "{arguments:?}");
+        }
+    }
+}
