@@ -79,17 +79,22 @@ fn origin(node: &Node<'_>) -> Option<OriginPattern> {
 }
 
 fn address(node: &Node<'_>) -> Option<SocketAddr> {
-    node.check(parse_address(&node.string()?))
+    let text = match node.value.get_ref().is_integer() {
+        true => node.json()?.to_string(),
+        false => node.string()?,
+    };
+    node.check(parse_address(&text))
 }
 
-/// Beside `IP:PORT`, this takes `:PORT` for every interface, and `localhost:PORT`.
+/// Beside `IP:PORT`, this takes `PORT` or `:PORT` for every interface, and `localhost:PORT`.
 pub fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
     let text = match text.trim().split_once(':') {
         Some(("", port)) => format!("0.0.0.0:{port}"),
         Some(("localhost", port)) => format!("127.0.0.1:{port}"),
-        _ => text.trim().to_owned(),
+        Some(_) => text.trim().to_owned(),
+        None => format!("0.0.0.0:{}", text.trim()),
     };
-    text.parse().map_err(|_| "must be an address and a port, like \"0.0.0.0:8080\"")
+    text.parse().map_err(|_| "must be a port, or an address and a port like \"0.0.0.0:8080\"")
 }
 
 fn audit_sink(node: &Node<'_>) -> Option<Sink> {
@@ -126,4 +131,19 @@ fn token_cache_bytes(node: &Node<'_>) -> Option<u64> {
         return node.fail("must be 0, or a size from \"1MiB\" to \"4GiB\"");
     }
     Some(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bare_port_means_all_addresses() {
+        for text in ["[server]\nlisten = 81", "[server]\nlisten = ' 81 '"] {
+            assert_eq!(Server::listen_in(text, Path::new("")).to_string(), "0.0.0.0:81");
+        }
+        for text in ["", "65536", "-1", "localhost", "127.0.0.1"] {
+            assert!(parse_address(text).is_err(), "{text}");
+        }
+    }
 }
