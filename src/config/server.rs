@@ -34,6 +34,7 @@ pub fn read(table: Option<&Table<'_>>) -> Server {
         listen: table.read("listen", address).unwrap_or(default.listen),
         metrics_listen: table.read("metrics_listen", address),
         audit_log: table.read("audit_log", audit_sink).unwrap_or(default.audit_log),
+        audit_before_answer: table.read("audit_before_answer", Node::boolean).unwrap_or(false),
         cors_origins: table.items("cors_origins").iter().filter_map(origin).collect(),
         token_header: table.read("token_header", token_header),
         token_cookie: table.read("token_cookie", token_cookie),
@@ -52,6 +53,9 @@ pub fn read(table: Option<&Table<'_>>) -> Server {
             "may not be \"*\" with `token_header` or `token_cookie`: any site could then act as its \
              visitors",
         );
+    }
+    if server.audit_before_answer && server.audit_log == Sink::Off {
+        table.error_at("audit_before_answer", "needs an `audit_log`, which is switched off");
     }
     // With port 0, each listener gets a free port of its own.
     if server.metrics_listen == Some(server.listen) && server.listen.port() != 0 {

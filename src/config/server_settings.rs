@@ -14,6 +14,7 @@ pub struct Server {
     pub listen: SocketAddr,
     pub metrics_listen: Option<SocketAddr>,
     pub audit_log: Sink,
+    pub audit_before_answer: bool,
     pub cors_origins: Vec<OriginPattern>,
     /// A header that may carry the token, in place of `Authorization`.
     pub token_header: Option<HeaderName>,
@@ -41,6 +42,7 @@ impl Default for Server {
             listen: (Ipv4Addr::LOCALHOST, 8080).into(),
             metrics_listen: None,
             audit_log: Sink::Stdout,
+            audit_before_answer: false,
             cors_origins: Vec::new(),
             token_header: None,
             token_cookie: None,

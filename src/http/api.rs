@@ -24,7 +24,8 @@ pub async fn respond(
 ) -> Result<Response, Infallible> {
     let started = Instant::now();
     let (head, mut body) = request.into_parts();
-    let response = match answer(&app, operation, &head.headers, &mut body).await {
+    let answer = answer(&app, operation, &head.headers, &mut body).await;
+    let response = match app.wait_for_audit_line().await.and(answer) {
         Ok(json) if json.is_empty() => StatusCode::NO_CONTENT.into_response(),
         Ok(json) => reply::text("application/json", json),
         Err(problem) => refuse(problem, body).await,

@@ -27,6 +27,7 @@ pub async fn respond(State(app): State<App>, request: Request) -> Result<Respons
         uses_cors: uses_cors(&head.headers),
     };
     let answer = visit.answer(&config.service, app.resources(), audit).await;
+    let answer = app.wait_for_audit_line().await.and(answer);
     app.resources().metrics.took(started.elapsed());
     match answer? {
         VisitAnswer::Redirect(url) => redirect(url),

@@ -23,6 +23,7 @@ pub use axum::Router;
 use axum::extract::Request;
 pub use listener::{bind, serve};
 
+use crate::base::problem::Problem;
 use crate::config::Config;
 use crate::service::Resources;
 use crate::service::common::audit::AuditLog;
@@ -83,6 +84,14 @@ impl App {
 
     pub(crate) fn resources(&self) -> &Resources {
         &self.0.resources
+    }
+
+    /// Under `audit_before_answer`, waits until the lines so far are written. Call it before answering.
+    async fn wait_for_audit_line(&self) -> Result<(), Problem> {
+        if !self.config().server.audit_before_answer {
+            return Ok(());
+        }
+        self.resources().audit.written().await
     }
 
     /// Prepares for a shutdown. From now on `/readyz` fails, and each response closes its connection.

@@ -1,4 +1,6 @@
-//! What a platform without files needs: the config in a variable, and a port in another.
+//! What serverless platforms need, and the limits that users of AWS run into.
+
+use serde_json::json;
 
 use crate::support::*;
 
@@ -46,4 +48,18 @@ fn a_text_in_place_of_a_path_is_never_printed() {
             assert!(!(ran.out + &ran.err).contains(STORE_SECRET), "{arguments:?}");
         }
     }
+}
+
+#[tokio::test]
+async fn with_audit_before_answer_each_line_is_in_the_file_when_its_answer_comes() {
+    let text =
+        own_files("methods = ['GET']").replace("[server]", "[server]\naudit_before_answer = true");
+    let service = Service::new(&text).await;
+    for (index, key) in ["users/alice/a", "users/bob/a"].into_iter().cycle().take(20).enumerate() {
+        service.presign(json!({ "method": "GET", "key": key })).await;
+        let log = std::fs::read_to_string(service.folder.0.path().join("audit.log")).unwrap();
+        assert_eq!(log.lines().count(), index + 1);
+    }
+    let without_log = text.replace("'audit.log'", "false");
+    assert!(Folder::new().load(&without_log).unwrap_err().contains("needs an `audit_log`"));
 }

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
+use tokio::sync::oneshot;
 
 use super::sink::{self, Output, Sink};
 use crate::base::problem::{Code, Problem};
@@ -19,6 +20,8 @@ const WRITE_AT_BYTES: usize = 256 << 10;
 const CHUNK_BYTES: usize = 64 << 10;
 /// With more unwritten bytes than this, new requests are refused.
 const MAX_BACKLOG: usize = 8 << 20;
+/// The longest that an answer waits for its line under `audit_before_answer`.
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
 
 pub struct AuditLog {
     pub is_enabled: bool,
@@ -28,14 +31,22 @@ pub struct AuditLog {
 /// What the requests and the writing thread share.
 #[derive(Default)]
 struct AuditQueue {
-    /// The lines that wait to be written, gathered into chunks.
-    chunks: Mutex<Vec<Vec<u8>>>,
+    pending: Mutex<Pending>,
     wake: Condvar,
     /// The number of bytes that are queued or being written.
     backlog: AtomicUsize,
     write_errors: AtomicU64,
     must_reopen: AtomicBool,
     is_closed: AtomicBool,
+}
+
+/// What the writing thread takes over each time that it wakes.
+#[derive(Default)]
+struct Pending {
+    /// The lines that wait to be written, gathered into chunks.
+    chunks: Vec<Vec<u8>>,
+    /// Those who want to know when these lines, and all earlier ones, are written.
+    waiters: Vec<oneshot::Sender<()>>,
 }
 
 impl AuditLog {
@@ -84,14 +95,34 @@ impl AuditLog {
         self.backlog() == 0
     }
 
+    /// Has the lines that are queued written at once, and waits for that.
+    pub async fn written(&self) -> Result<(), Problem> {
+        if !self.is_enabled {
+            return Ok(());
+        }
+        let (waiter, is_written) = oneshot::channel();
+        {
+            let mut pending = self.queue.pending.lock();
+            // While the sink is stuck, requests that have given up must not pile up here.
+            pending.waiters.retain(|waiter| !waiter.is_closed());
+            pending.waiters.push(waiter);
+        }
+        self.queue.wake.notify_one();
+        match tokio::time::timeout(LONGEST_WAIT, is_written).await {
+            Ok(Ok(())) => Ok(()),
+            _ => Err(Code::Overloaded
+                .because("the audit log is behind, and nothing is answered unrecorded")),
+        }
+    }
+
     /// Queues whole lines. Single lines are gathered into chunks, and a batch's lines become a chunk of their own.
     pub fn append(&self, mut lines: Vec<u8>) {
         if !self.is_enabled {
             return;
         }
         let backlog = self.queue.backlog.fetch_add(lines.len(), Relaxed);
-        let mut queue = self.queue.chunks.lock();
-        match queue.last_mut() {
+        let mut pending = self.queue.pending.lock();
+        match pending.chunks.last_mut() {
             Some(chunk) if chunk.capacity() - chunk.len() >= lines.len() => {
                 chunk.extend_from_slice(&lines)
             }
@@ -99,8 +130,8 @@ impl AuditLog {
                 if lines.len() < CHUNK_BYTES / 8 {
                     lines.reserve_exact(CHUNK_BYTES - lines.len());
                 }
-                queue.push(lines);
-                drop(queue);
+                pending.chunks.push(lines);
+                drop(pending);
                 if backlog >= WRITE_AT_BYTES {
                     self.queue.wake.notify_one();
                 }
@@ -119,16 +150,19 @@ impl Drop for AuditLog {
 impl AuditQueue {
     fn run(&self, sink: &Sink, mut out: Output) {
         while !self.is_closed.load(Relaxed) {
-            let mut queue = self.chunks.lock();
-            if self.backlog.load(Relaxed) < WRITE_AT_BYTES {
-                self.wake.wait_for(&mut queue, WRITE_EVERY);
+            let mut pending = self.pending.lock();
+            if self.backlog.load(Relaxed) < WRITE_AT_BYTES && pending.waiters.is_empty() {
+                self.wake.wait_for(&mut pending, WRITE_EVERY);
             }
-            let chunks = std::mem::take(&mut *queue);
-            drop(queue);
+            let Pending { chunks, waiters } = std::mem::take(&mut *pending);
+            drop(pending);
             self.reopen_if_asked(sink, &mut out);
             for chunk in chunks {
                 self.write(sink, &mut out, &chunk);
                 self.backlog.fetch_sub(chunk.len(), Relaxed);
+            }
+            for waiter in waiters {
+                let _ = waiter.send(());
             }
         }
     }
