@@ -47,6 +47,9 @@ pub(super) async fn run(args: DoctorArgs, source: &ConfigSource) -> CommandResul
     for issuer in config.service.auth.issuers() {
         doctor::check_issuer(issuer, &mut report).await;
     }
+    if let Some(redis) = config.service.limits.redis() {
+        doctor::check_redis(redis, &mut report).await;
+    }
     for bucket in policy.buckets() {
         if args.bucket.is_empty() || args.bucket.contains(&bucket.alias) {
             let real_name = options::real_name(bucket, &args.claim);

@@ -81,7 +81,7 @@ enum Command {
     Sign(sign::SignArgs),
     /// Explain any presigned URL, and why its signature fails
     Inspect(inspect::InspectArgs),
-    /// Try the config against its real stores and identity providers
+    /// Try the config against its real stores, identity providers and Redis
     Doctor(doctor::DoctorArgs),
     /// Print, or apply, the CORS rules that browsers need on a bucket
     Cors(cors::CorsArgs),

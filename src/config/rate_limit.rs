@@ -10,7 +10,11 @@ pub fn read(root: &Table<'_>) -> RateLimiter {
         return RateLimiter::default();
     };
     let rate = rate(&table);
-    let redis = table.read("redis_url", redis);
+    let roots = table.read("ca_file", |node| node.certificates().and_then(|_| node.file()));
+    if table.has("ca_file") && !table.has("redis_url") {
+        table.error_at("ca_file", "applies only with `redis_url`");
+    }
+    let redis = table.read("redis_url", |node| redis(node, roots.as_deref()));
     RateLimiter::new(rate, redis)
 }
 
@@ -25,12 +29,12 @@ fn rate(table: &Table<'_>) -> Option<Rate> {
     per_minute.map(|per_minute| Rate { per_minute, burst: burst.unwrap_or(per_minute) })
 }
 
-fn redis(node: &Node<'_>) -> Option<RedisCounts> {
+fn redis(node: &Node<'_>, roots: Option<&str>) -> Option<RedisCounts> {
     let url = node.non_empty_string()?;
     let has_password = url.contains('@');
     if has_password {
         node.warn_if_literal_secret();
     }
-    let redis = node.check(RedisCounts::new(&url))?;
+    let redis = node.check(RedisCounts::new(&url, roots))?;
     node.reader.overrides.uses_redis().then_some(redis)
 }

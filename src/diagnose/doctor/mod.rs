@@ -1,5 +1,5 @@
-//! The checks of `presignd doctor`, which test a config's assumptions on its real stores and
-//! identity providers.
+//! The checks of `presignd doctor`, which test a config's assumptions on its real stores,
+//! identity providers and Redis.
 
 mod cdn;
 mod connection;
@@ -24,6 +24,7 @@ use crate::base::units::show_duration;
 use crate::config::Config;
 use crate::names::BucketName;
 use crate::policy::BucketConfig;
+use crate::service::common::limits::RedisCounts;
 use crate::store::credentials::TemporaryCredentials;
 
 pub async fn check_issuer(issuer: &Issuer, report: &mut Report) {
@@ -43,6 +44,15 @@ async fn fetch_signing_keys(issuer: &Issuer) -> Result<&'static str, String> {
         return Err(fault.into());
     }
     Ok("fetched, and usable")
+}
+
+pub async fn check_redis(redis: &RedisCounts, report: &mut Report) {
+    report.subject = "rate_limit".into();
+    let result = match redis.probe().await {
+        Ok(()) => Ok("it answers, and runs the script that shares the counts"),
+        Err(cause) => Err(format!("{cause}. Until that is fixed, each replica counts alone")),
+    };
+    report.require("redis", result);
 }
 
 /// Runs every check that concerns `bucket`. Later checks are skipped once an earlier one shows that they

@@ -41,6 +41,10 @@ impl RateLimiter {
         Self { rate, redis: redis.map(Arc::new), ..Self::default() }
     }
 
+    pub fn redis(&self) -> Option<&RedisCounts> {
+        self.redis.as_deref()
+    }
+
     /// Takes over the counts of the config before, so that a reload hands out no fresh allowance.
     pub fn inherit(&mut self, previous: &Self) {
         self.urls = Arc::clone(&previous.urls);

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
 use redis::aio::MultiplexedConnection;
-use redis::{Client, RedisError, RedisResult, Script};
+use redis::{Client, RedisError, RedisResult, Script, TlsCertificates};
 use tokio::time::Instant;
 
+use super::Rate;
 use super::debit::{Debit, Unit};
 use super::local::LocalReport;
 use crate::base::text::truncate;
 
 const TIMEOUT: Duration = Duration::from_millis(500);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
 /// Adds debits to their counts, one after another, and returns how much each one lacked.
@@ -52,11 +54,27 @@ pub struct RedisCounts {
 }
 
 impl RedisCounts {
-    /// The connection is made at its first use. The error never quotes `url`, which may hold a password.
-    pub fn new(url: &str) -> Result<Self, &'static str> {
-        let client = Client::open(url).map_err(|_| "must be a redis:// or rediss:// URL")?;
+    /// The connection is made at its first use. With `roots`, which are in PEM, only they are trusted.
+    /// The error never quotes `url`, which may hold a password.
+    pub fn new(url: &str, roots: Option<&str>) -> Result<Self, &'static str> {
+        let mut client = Client::open(url).map_err(|_| "must be a redis:// or rediss:// URL")?;
+        if let Some(roots) = roots {
+            let certificates = TlsCertificates { client_tls: None, root_cert: Some(roots.into()) };
+            client = Client::build_with_tls(url, certificates)
+                .map_err(|_| "must be a rediss:// URL to go with `ca_file`")?;
+        }
         let script = Script::new(ADD);
         Ok(Self { client, script, connection: None.into(), next_try: None.into() })
+    }
+
+    /// Runs the script on a count that belongs to nobody, and gives the cause if that fails.
+    pub async fn probe(&self) -> Result<(), String> {
+        let debit = Debit::of_urls(&rand::random(), 0, Rate { per_minute: 1, burst: 1 });
+        let report = LocalReport { spent: 0.0, unshared: 0.0 };
+        match tokio::time::timeout(PROBE_TIMEOUT, self.run(&[(debit, report)])).await {
+            Ok(result) => result.map(drop).map_err(|error| self.describe(&error)),
+            Err(_) => Err("timed out; a server that needs TLS takes a rediss:// URL".into()),
+        }
     }
 
     /// Adds each debit that fits, and gives how much each one lacked, or `None` while Redis is
@@ -119,7 +137,9 @@ impl RedisCounts {
         {
             return Ok(Arc::clone(connection));
         }
-        let connection = Arc::new(self.client.get_multiplexed_async_connection().await?);
+        let mut connection = self.client.get_multiplexed_async_connection().await?;
+        check_kind_of_server(&mut connection).await?;
+        let connection = Arc::new(connection);
         *kept = Some(Arc::clone(&connection));
         Ok(connection)
     }
@@ -133,6 +153,33 @@ impl RedisCounts {
             }
             _ => text,
         };
-        truncate(&text, 300).to_owned()
+        let is_untrusted = text.contains("UnknownIssuer");
+        let advice = if is_untrusted { "; name its CA in rate_limit.ca_file" } else { "" };
+        format!("{}{advice}", truncate(&text, 300))
     }
+}
+
+/// Refuses a server that cannot hold all the counts. One node of a cluster would take some callers and
+/// redirect the others, and so seem to come and go.
+async fn check_kind_of_server(connection: &mut MultiplexedConnection) -> RedisResult<()> {
+    // A user may lack the right to these commands. The server then gets the benefit of the doubt.
+    let mut ask = async |command: &str, argument: &str| {
+        let answer = redis::cmd(command).arg(argument).query_async::<String>(connection).await;
+        answer.unwrap_or_default()
+    };
+    let has_line = |text: &str, end: &str| text.lines().any(|line| line.ends_with(end));
+    let refuse = |fault: &'static str| Err((redis::ErrorKind::InvalidClientConfig, fault).into());
+    let server = ask("INFO", "server").await;
+    if has_line(&server, "_mode:sentinel") {
+        return refuse(
+            "this is a Sentinel, which is not supported; give the primary's own address",
+        );
+    }
+    if has_line(&server, "_mode:cluster") {
+        let cluster = ask("CLUSTER", "INFO").await;
+        if !cluster.is_empty() && !has_line(&cluster, "cluster_size:1") {
+            return refuse("this is a node of a cluster, which is supported only with one shard");
+        }
+    }
+    Ok(())
 }
