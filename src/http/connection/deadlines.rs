@@ -30,6 +30,9 @@ pub enum MissedDeadline {
     Idle,
     /// A request began, but its headers did not all arrive.
     Headers,
+    /// Nothing has been read for `header_timeout` since a response. That is a fault only if half of the next
+    /// request's headers came together with the last request, which only hyper knows.
+    PipelinedHeaders,
     /// The router gave no response.
     Handling,
     /// The client did not read its response.
@@ -45,6 +48,8 @@ pub struct Deadlines {
     phase_started: Instant,
     /// This is set while we have bytes to send that the client is not reading.
     write_blocked_since: Option<Instant>,
+    /// Whether hyper may hold bytes that came after the last request.
+    pub may_have_pipelined: bool,
     /// Whether dropping the request that is being handled undoes it.
     pub is_cancellable: bool,
 }
@@ -56,6 +61,7 @@ impl Deadlines {
             phase: Phase::Idle,
             phase_started: Instant::now(),
             write_blocked_since: None,
+            may_have_pipelined: false,
             is_cancellable: false,
         }
     }
@@ -71,12 +77,13 @@ impl Deadlines {
 
     pub fn begin_handling(&mut self, is_cancellable: bool) {
         self.is_cancellable = is_cancellable;
+        self.may_have_pipelined = true;
         self.enter(Phase::Handling);
     }
 
-    /// Notes a read from the socket. On an idle connection, that begins a request.
-    pub fn note_read(&mut self) {
-        if self.phase == Phase::Idle {
+    /// Notes a read from the socket. On an idle connection, any `bytes` but blank lines begin a request.
+    pub fn note_read(&mut self, bytes: &[u8]) {
+        if self.phase == Phase::Idle && !is_blank(bytes) {
             self.enter(Phase::ReadingHeaders);
         }
     }
@@ -114,6 +121,12 @@ impl Deadlines {
     fn deadline_of_phase(&self) -> (Instant, MissedDeadline) {
         let started = self.phase_started;
         match self.phase {
+            Phase::Idle
+                if self.may_have_pipelined
+                    && self.limits.header_timeout < self.limits.idle_timeout =>
+            {
+                (started + self.limits.header_timeout, MissedDeadline::PipelinedHeaders)
+            }
             Phase::Idle => (started + self.limits.idle_timeout, MissedDeadline::Idle),
             Phase::ReadingHeaders => {
                 (started + self.limits.header_timeout, MissedDeadline::Headers)
@@ -125,4 +138,9 @@ impl Deadlines {
             }
         }
     }
+}
+
+/// Some clients send a line break after a body. HTTP says to ignore blank lines before a request.
+pub fn is_blank(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| matches!(byte, b'\r' | b'\n'))
 }

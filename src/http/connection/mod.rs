@@ -5,7 +5,7 @@ mod hangup;
 mod socket;
 
 use std::io;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::time::Duration;
 
 use axum::Router;
@@ -18,7 +18,7 @@ use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use self::deadlines::{Deadlines, MissedDeadline, Phase};
+use self::deadlines::{Deadlines, MissedDeadline, Phase, is_blank};
 use self::socket::WatchedSocket;
 use super::{App, layers, reply};
 use crate::base::problem::{Code, Problem};
@@ -41,7 +41,7 @@ pub async fn serve(
     let _ = stream.set_nodelay(true);
     match serve_requests(&mut stream, &app, &router, limits, &mut shutdown).await {
         Ok(()) => close(stream, None).await,
-        Err(MissedDeadline::Headers) => {
+        Err(MissedDeadline::Headers | MissedDeadline::PipelinedHeaders) => {
             let seconds = limits.header_timeout.as_secs();
             let detail = format!("the headers did not arrive within {seconds} s");
             close(stream, Some(Code::RequestTimeout.because(detail))).await;
@@ -73,15 +73,11 @@ async fn serve_requests(
         })
     });
     let socket = TokioIo::new(WatchedSocket::new(stream, &deadlines));
-    let mut connection = pin!(
-        http1::Builder::new()
-            // `WatchedSocket` notices a client that hangs up. To do that itself, hyper would take a
-            // second buffer for each request.
-            .half_close(true)
-            .max_buf_size(MAX_HEAD_BYTES)
-            .max_header_size(MAX_HEAD_BYTES)
-            .serve_connection(socket, service)
-    );
+    let mut builder = http1::Builder::new();
+    // `WatchedSocket` notices a client that hangs up. To do that itself, hyper would take a second
+    // buffer for each request.
+    builder.half_close(true).max_buf_size(MAX_HEAD_BYTES).max_header_size(MAX_HEAD_BYTES);
+    let mut connection = builder.serve_connection(socket, service);
 
     let mut timer = pin!(sleep_until(Instant::now()));
     let mut shutdown_signal = pin!(shutdown.changed());
@@ -91,14 +87,28 @@ async fn serve_requests(
             biased;
             _ = &mut connection => return Ok(()),
             () = &mut timer => {
-                let next_check = deadlines.lock().check()?;
-                timer.as_mut().reset(next_check);
+                let result = deadlines.lock().check();
+                if let Err(MissedDeadline::PipelinedHeaders) = result {
+                    // hyper shows what it has buffered only when it is taken apart. An idle connection
+                    // has no other state, so it can then be started afresh.
+                    let parts = connection.into_parts();
+                    if !is_blank(&parts.read_buf) {
+                        return Err(MissedDeadline::PipelinedHeaders);
+                    }
+                    if is_shutting_down {
+                        return Ok(());
+                    }
+                    deadlines.lock().may_have_pipelined = false;
+                    connection = builder.serve_connection(parts.io, parts.service);
+                } else {
+                    timer.as_mut().reset(result?);
+                }
             }
             _ = &mut shutdown_signal, if !is_shutting_down => {
                 is_shutting_down = true;
                 // A request that has begun to arrive is still served. Its response closes the connection.
                 if deadlines.lock().phase() != Phase::ReadingHeaders {
-                    connection.as_mut().graceful_shutdown();
+                    Pin::new(&mut connection).graceful_shutdown();
                 }
             }
         }

@@ -54,9 +54,10 @@ impl AsyncRead for WatchedSocket<'_> {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        let already_filled = buf.filled().len();
         let result = Pin::new(&mut self.stream).poll_read(cx, buf);
         if result.is_ready() {
-            self.deadlines.lock().note_read();
+            self.deadlines.lock().note_read(&buf.filled()[already_filled..]);
             self.hangup.note_read();
         }
         result
