@@ -63,3 +63,15 @@ async fn with_audit_before_answer_each_line_is_in_the_file_when_its_answer_comes
     let without_log = text.replace("'audit.log'", "false");
     assert!(Folder::new().load(&without_log).unwrap_err().contains("needs an `audit_log`"));
 }
+
+#[test]
+fn sign_finds_a_profile_whose_name_is_quoted() {
+    for header in ["profile \"my work\"", "profile  'my work' "] {
+        let folder = Folder::new();
+        let text = format!("[{header}]\naws_access_key_id = MYKEY\naws_secret_access_key = s\n");
+        let file = folder.write("config", text);
+        let variables = [("AWS_CONFIG_FILE", file.to_str().unwrap())];
+        let signed = run(&["sign", "s3://photos/a", "--profile", "my work"], &variables);
+        assert!(signed.out.contains("MYKEY"), "{header}: {}", signed.err);
+    }
+}

@@ -20,6 +20,15 @@ pub fn load(path_variable: &str, name: &str) -> Result<Ini, String> {
         .map_err(|error| format!("{}:{} is not in INI form", path.display(), error.line))
 }
 
+/// The section `[KIND NAME]`. The AWS CLI splits such a header as a shell would, so a name may be quoted.
+pub fn named_section<'a>(file: &'a Ini, kind: &str, name: &str) -> Option<&'a Properties> {
+    let is_wanted = |header: &str| {
+        header == format!("{kind} {name}")
+            || shlex::split(header).is_some_and(|words| words == [kind, name])
+    };
+    file.iter().find(|(header, _)| header.is_some_and(is_wanted)).map(|(_, section)| section)
+}
+
 /// The first value of the setting `name` that is not empty. Case does not matter in names.
 pub fn get(section: &Properties, name: &str) -> Option<String> {
     let is_wanted = |setting: &str| setting.eq_ignore_ascii_case(name);

@@ -47,7 +47,7 @@ impl Profile {
 
     /// The profile's sections in both files, in order of precedence.
     fn sections(&self) -> impl Iterator<Item = &Properties> {
-        let in_config = self.config_file.section(Some(format!("profile {}", self.name)));
+        let in_config = files::named_section(&self.config_file, "profile", &self.name);
         // Only the default profile may leave out the word `profile` in the config file.
         let bare_default =
             if self.name == "default" { self.config_file.section(Some("default")) } else { None };
@@ -135,7 +135,7 @@ impl Profile {
     /// The S3 endpoint in the `[services NAME]` section that the profile refers to.
     fn services_endpoint(&self) -> Option<String> {
         let name = self.setting("services")?;
-        let section = self.config_file.section(Some(format!("services {name}")))?;
+        let section = files::named_section(&self.config_file, "services", &name)?;
         get(section, "s3.endpoint_url")
     }
 }
