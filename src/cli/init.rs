@@ -30,6 +30,9 @@ pub struct InitArgs {
 }
 
 fn parse_bucket(name: &str) -> Result<BucketName, String> {
+    if let Some(advice) = BucketName::advice_for_arn(name) {
+        return Err(advice.into());
+    }
     BucketName::new(name).ok_or_else(|| format!("must be {}", BucketName::RULES))
 }
 

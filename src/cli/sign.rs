@@ -87,9 +87,15 @@ fn parse_max_size(text: &str) -> Result<u64, &'static str> {
 
 pub(super) fn run(args: &SignArgs) -> CommandResult {
     let uri = args.uri.strip_prefix("s3://").unwrap_or(&args.uri);
+    if let Some(advice) = BucketName::advice_for_arn(uri) {
+        return Err(usage(format!("the bucket {advice}")));
+    }
     let (bucket, key) = uri.split_once('/').unwrap_or((uri, ""));
     let profile = Profile::load(args.profile.as_deref()).map_err(usage)?;
     let address = resolve_address(args, &profile)?;
+    if let Some(fault) = Provider::fault_of_host(address.endpoint.authority()) {
+        eprintln!("warning: the endpoint {fault}");
+    }
     let provider = identify_provider(args, &address);
     check_abilities(args, provider)?;
     let bucket = locate_bucket(bucket, provider, &address)?;

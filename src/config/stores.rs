@@ -32,8 +32,10 @@ fn read_one(name: &str, table: &Table<'_>) -> Option<Store> {
     if endpoint.url().scheme() == "http" && !is_loopback(endpoint.url()) {
         table.get("endpoint")?.warn("is plain HTTP: URLs and files travel unencrypted");
     }
-    if Provider::is_website_host(endpoint.authority()) {
-        table.get("endpoint")?.warn("serves public files, and takes no URL that is signed for it");
+    if let Some(fault) = Provider::fault_of_host(endpoint.authority())
+        && let Some(node) = table.get("endpoint")
+    {
+        node.warn(fault);
     }
     if given_endpoint.is_none()
         && let Some(node) = table.get("region")

@@ -11,6 +11,21 @@ impl BucketName {
     pub const RULES: &str = "3 to 63 letters, digits, dots, hyphens or underscores, \
                              with a letter or digit at both ends and around each dot";
 
+    /// What to tell someone who gave an ARN as a bucket's name. It continues a sentence about the name.
+    pub fn advice_for_arn(name: &str) -> Option<&'static str> {
+        if !name.starts_with("arn:aws") {
+            return None;
+        }
+        let advice = if name.contains(".mrap") {
+            "is a multi-region access point, which needs Signature V4A; presignd signs only V4"
+        } else if name.contains("accesspoint") {
+            "is an access point's ARN; give the access point's alias, which ends in -s3alias"
+        } else {
+            "is an ARN; give the bucket's plain name"
+        };
+        Some(advice)
+    }
+
     /// Accepts a portable name, and also what only some stores allow: capitals, and Ceph's `tenant:` in
     /// front.
     pub fn new(name: &str) -> Option<Self> {

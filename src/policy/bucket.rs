@@ -47,6 +47,9 @@ pub struct NameTemplate {
 impl Naming {
     /// Parses a bucket's `name` setting.
     pub fn parse(name: &str, store: &Store) -> Result<Self, String> {
+        if let Some(advice) = BucketName::advice_for_arn(name) {
+            return Err(advice.into());
+        }
         let naming = if name.contains('{') {
             NameTemplate::parse(name).map(Self::ByClaim)
         } else {

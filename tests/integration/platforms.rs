@@ -75,3 +75,22 @@ fn sign_finds_a_profile_whose_name_is_quoted() {
         assert!(signed.out.contains("MYKEY"), "{header}: {}", signed.err);
     }
 }
+
+#[tokio::test]
+async fn what_aws_has_and_presignd_lacks_is_named() {
+    let arn = "arn:aws:s3:us-east-1:123456789012:accesspoint/photos";
+    let own = own_files("methods = ['PUT']");
+    let by_arn = format!("{own}\n[buckets.uploads]\nname = '{arn}'");
+    assert!(Folder::new().load(&by_arn).unwrap_err().contains("-s3alias"));
+    assert!(run(&["sign", &format!("s3://{arn}/a.png")], &[]).err.contains("-s3alias"));
+    assert!(Folder::new().run(&["init", "--bucket", arn]).err.contains("-s3alias"));
+
+    let multi_region =
+        own.replace("store.test", "mfzwi23gnjvgw.mrap.accesspoint.s3-global.amazonaws.com");
+    let checked = run_on(&multi_region, &["check"]);
+    assert!((checked.out + &checked.err).contains("Signature V4A"));
+
+    let put = json!({ "method": "PUT", "key": "users/alice/a", "checksum_crc32c": "AAAAAA==" });
+    let answer = Service::new(&own).await.presign(put).await;
+    assert!(answer.text("detail").contains("checksum is not supported"), "{}", answer.json);
+}

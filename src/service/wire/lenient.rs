@@ -35,6 +35,10 @@ fn describe_error<'a, T: Deserialize<'a>>(text: &'a str, error: &serde_json::Err
     if !error.is_data() {
         return format!("the body is not valid JSON: {error}");
     }
+    if error.to_string().starts_with("unknown field `checksum_") {
+        return "this checksum is not supported here; a PUT takes checksum_sha256 or content_md5"
+            .into();
+    }
     match path_of_error::<T>(text) {
         Some(path) => format!("{}: {error}", truncate(&path, 100)),
         None => error.to_string(),

@@ -45,6 +45,8 @@ pub struct ProviderHosts {
     pub virtual_suffixes: &'static [&'static str],
     /// Whether a host serves only public files, as a website or a CDN does.
     pub is_website: fn(&str) -> bool,
+    /// Whether a host takes only Signature V4A, which presignd does not make.
+    pub needs_sigv4a: fn(&str) -> bool,
     /// Gives the hosts that are easily signed for by mistake in a region. `presignd inspect` tries
     /// them when a signature does not match.
     pub often_confused: fn(&str) -> Vec<String>,
@@ -61,6 +63,7 @@ impl ProviderHosts {
         has_aws_variants: false,
         virtual_suffixes: &[],
         is_website: |_| false,
+        needs_sigv4a: |_| false,
         often_confused: |_| Vec::new(),
     };
 }

@@ -87,9 +87,16 @@ impl Provider {
         suffixes.any(|suffix| host.ends_with(suffix))
     }
 
-    /// Whether `host` is some provider's website or CDN address, which takes no presigned URLs.
-    pub fn is_website_host(host: &str) -> bool {
-        PROVIDERS.iter().any(|provider| (provider.hosts.is_website)(host))
+    /// Why `host` takes none of our URLs, if some provider's row knows that. It continues a sentence
+    /// about the endpoint.
+    pub fn fault_of_host(host: &str) -> Option<&'static str> {
+        if PROVIDERS.iter().any(|provider| (provider.hosts.is_website)(host)) {
+            return Some("serves public files, and takes no URL that is signed for it");
+        }
+        let needs_sigv4a = PROVIDERS.iter().any(|provider| (provider.hosts.needs_sigv4a)(host));
+        needs_sigv4a.then_some(
+            "is a multi-region access point, which needs Signature V4A; presignd signs only V4",
+        )
     }
 
     /// The hosts, of all providers, that a URL for `region` may have been signed for by mistake.

@@ -55,6 +55,7 @@ pub const AWS: Provider = Provider {
         has_aws_variants: true,
         virtual_suffixes: &[".amazonaws.com", ".amazonaws.com.cn"],
         is_website: |host| host.contains("s3-website"),
+        needs_sigv4a: |host| host.contains("accesspoint.s3-global."),
         often_confused: |region| {
             vec!["s3.amazonaws.com".into(), aws::s3_host(region, HostVariant::default())]
         },
