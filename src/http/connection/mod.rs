@@ -5,7 +5,7 @@ mod hangup;
 mod socket;
 
 use std::io;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::time::Duration;
 
 use axum::Router;
@@ -108,7 +108,7 @@ async fn serve_requests(
                 is_shutting_down = true;
                 // A request that has begun to arrive is still served. Its response closes the connection.
                 if deadlines.lock().phase() != Phase::ReadingHeaders {
-                    Pin::new(&mut connection).graceful_shutdown();
+                    std::pin::Pin::new(&mut connection).graceful_shutdown();
                 }
             }
         }
