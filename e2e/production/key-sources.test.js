@@ -107,3 +107,12 @@ describe("a bad answer is an error that names its cause and shows no key", { con
     }
   }
 });
+
+test("instance: a token that never comes gets a hint about the hop limit", async (t) => {
+  const { port, stop } = await listen(http.createServer(() => {}));
+  t.after(stop);
+  const text = config({ store: ceph, bucket: "keys", storeSettings: renewedKeys("instance") });
+  const service = await startPresignd(text, SOURCES.instance(`http://127.0.0.1:${port}`));
+  t.after(() => service.stop());
+  await service.until("the hint", () => service.stderr.includes("HttpPutResponseHopLimit"));
+});

@@ -76,10 +76,13 @@ pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, 
     Ok(body)
 }
 
+/// What [`describe`] says of any time-out.
+pub const TIMED_OUT: &str = "timed out";
+
 /// Describes the root cause of `error`. The URL is left out, because it may hold a signature.
 pub fn describe(error: reqwest::Error) -> String {
     if error.is_timeout() {
-        return "timed out".into();
+        return TIMED_OUT.into();
     }
     let error = error.without_url();
     let mut cause: &dyn Error = &error;

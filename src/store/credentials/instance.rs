@@ -3,6 +3,8 @@
 //! We use only IMDSv2. With the older protocol, anyone who can make this machine send a GET can
 //! read its credentials.
 
+use std::time::Duration;
+
 use reqwest::{Certificate, Client};
 use url::Url;
 
@@ -12,6 +14,8 @@ use super::io::send;
 use crate::base::net;
 
 const ENDPOINT: &str = "AWS_EC2_METADATA_SERVICE_ENDPOINT";
+/// This is shorter than the time for a whole fetch, so that the failure can name its likely cause.
+const TOKEN_TIMEOUT: Duration = Duration::from_secs(4);
 
 pub struct InstanceSource {
     /// The metadata service's address, which ends in a slash.
@@ -48,8 +52,17 @@ impl InstanceSource {
         let request = http
             .put(format!("{}latest/api/token", self.url))
             .header("x-aws-ec2-metadata-token-ttl-seconds", "21600")
-            .header("content-length", 0);
-        Ok(send(request).await?.body)
+            .header("content-length", 0)
+            .timeout(TOKEN_TIMEOUT);
+        match send(request).await {
+            Ok(response) => Ok(response.body),
+            // The token's answer is dropped on the way if it takes more hops than the instance allows.
+            Err(cause) if cause == net::TIMED_OUT => Err(format!(
+                "{cause}; in a container, the instance's metadata hop limit must be 2 or more \
+                 (HttpPutResponseHopLimit)"
+            )),
+            Err(cause) => Err(cause),
+        }
     }
 }
 
