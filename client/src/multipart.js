@@ -356,9 +356,11 @@ export class MultipartTransfer {
    * Fails if the part has changed since it was first read.
    * @param {PartTask} task
    */
-  async #readPartAndRecordHash({ entry, record, partNumber }) {
-    const bytes = await this.#readPart(record, partNumber);
-    const hash = await sha256(bytes);
+  async #readPartAndRecordHash({ entry, record, partNumber, signal }) {
+    const { bytes, hash } = await this.#context.pipeline.hashPermits.run(signal, async () => {
+      const bytes = await this.#readPart(record, partNumber);
+      return { bytes, hash: await sha256(bytes) };
+    });
     record.hashes[partNumber] ??= hash;
     if (record.hashes[partNumber] !== hash) throw fileUnreadableError();
     // The record is saved before the part is sent, so the store never has a part whose hash is not recorded.

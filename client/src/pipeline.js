@@ -34,6 +34,8 @@ export class Pipeline {
     this.maxActive = 2 * concurrency;
     /** Limits the multipart uploads that run at once, because starting one charges the allowance for the whole file. */
     this.multipartPermits = new Semaphore(concurrency);
+    /** Parts are read and hashed one at a time. If they shared the processor, the first would be ready only with the last. */
+    this.hashPermits = new Semaphore(1);
     this.#sendPermits = new Semaphore(concurrency);
     this.#activePermits = new Semaphore(this.maxActive);
   }

@@ -217,3 +217,19 @@ test('a service that always answers 429 fails every call, on one round of waits'
   await refused();
   assert.equal(rig.delays.length, 6);
 });
+
+test('parts are read one at a time, so that the first does not wait for the others', async (t) => {
+  const rig = new Rig(t);
+  const { arrayBuffer } = Blob.prototype;
+  let readsInFlight = 0;
+  let mostReads = 0;
+  const file = fileOf(largeBytes());
+  t.mock.method(file, 'slice', (start, end) => ({
+    async arrayBuffer() {
+      mostReads = Math.max(mostReads, ++readsInFlight);
+      return arrayBuffer.call(Blob.prototype.slice.call(file, start, end)).finally(() => readsInFlight--);
+    },
+  }));
+  await rig.client().upload(file);
+  assert.equal(mostReads, 1);
+});
