@@ -60,7 +60,7 @@ impl JwksSettings {
                 JwksLocation::Direct(url) => url.clone(),
                 JwksLocation::Discovery { issuer, url } => self.discover(issuer, url).await?,
             };
-            self.get(url).await.map_err(|cause| format!("the key set: {cause}"))
+            self.get(url).await.map_err(|cause| format!("the JWKS: {cause}"))
         };
         tokio::time::timeout(DOWNLOAD_TIMEOUT, download).await.unwrap_or(Err("timed out".into()))
     }

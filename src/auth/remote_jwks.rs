@@ -139,7 +139,7 @@ impl RemoteJwks {
         // An empty JWKS withdraws the old signing keys like any other. But it counts as an outage,
         // so that it is fetched again soon.
         if is_empty {
-            return Err("the key set holds no usable key".into());
+            return Err("the JWKS holds no usable signing key".into());
         }
         Ok(())
     }
@@ -176,5 +176,5 @@ impl Renew for RemoteJwks {
 }
 
 fn keys_unavailable() -> Problem {
-    Code::KeysUnavailable.because("the issuer's keys cannot be fetched; try again")
+    Code::KeysUnavailable.because("the issuer's signing keys cannot be fetched; try again")
 }

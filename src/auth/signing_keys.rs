@@ -158,7 +158,7 @@ impl SigningKeys {
         }
         let some_were_not_tried = candidates.next().is_some();
         if some_were_not_tried {
-            invalid("the token needs a `kid` that names one of the issuer's many keys")
+            invalid("the token needs a `kid` that names one of the issuer's signing keys")
         } else if self.shared_secret().is_some() {
             invalid("the signature is wrong; check the issuer's `secret` and `secret_encoding`")
         } else {

@@ -57,8 +57,8 @@ codes! {
     QuotaExceeded 429 "quota_exceeded" "Quota exceeded",
     InternalError 500 "internal_error" "Internal error",
     StoreError 502 "store_error" "Store error",
-    KeysUnavailable 503 "keys_unavailable" "Issuer keys unavailable",
-    CredentialsUnavailable 503 "credentials_unavailable" "Store keys unavailable",
+    KeysUnavailable 503 "keys_unavailable" "Signing keys unavailable",
+    CredentialsUnavailable 503 "credentials_unavailable" "Store credentials unavailable",
     Overloaded 503 "overloaded" "Overloaded",
 }
 

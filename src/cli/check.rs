@@ -12,7 +12,7 @@ use crate::config::{Config, ConfigError, PolicyTest, Secrets};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  presignd check --config presignd.toml --no-secrets --strict")]
 pub struct CheckArgs {
-    /// Do without the variables and files that are missing, as in CI
+    /// Skip the variables and secret files that are missing, as in CI
     #[arg(long)]
     no_secrets: bool,
     /// Fail on warnings too

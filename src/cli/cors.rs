@@ -104,7 +104,9 @@ async fn apply(
 /// Adds the likely fix to a store's error. `advice` says how to set CORS on this store by hand.
 fn explain_failure(error: StoreError, advice: Option<&str>) -> Failure {
     if error.code() == "AccessDenied" {
-        return failed(format!("{error}; the keys need s3:GetBucketCORS and s3:PutBucketCORS"));
+        return failed(format!(
+            "{error}; the credentials need s3:GetBucketCORS and s3:PutBucketCORS"
+        ));
     }
     match (error.status(), advice) {
         (Some(400 | 501), Some(advice)) => failed(format!("{error}; {advice}")),

@@ -16,7 +16,7 @@ Example:
   presignd doctor --config presignd.toml"
 )]
 pub struct DoctorArgs {
-    /// Try only this bucket (repeatable)
+    /// Test only this bucket (repeatable)
     #[arg(long, value_name = "NAME")]
     bucket: Vec<String>,
     /// The claim in a bucket's real name, if it holds one (repeatable)

@@ -45,7 +45,7 @@ use crate::base::log;
 #[derive(Parser)]
 #[command(version, about)]
 struct Cli {
-    /// The config file [default: the text in PRESIGND_CONFIG_TEXT, or else ./presignd.toml; `dev` and `init` take only this flag]
+    /// The config file. Without it, the text in PRESIGND_CONFIG_TEXT or else ./presignd.toml is used. `dev` and `init` take only this flag
     #[arg(
         long,
         short,
@@ -73,7 +73,7 @@ enum Command {
     Token(token::TokenArgs),
     /// Probe the running service
     Health(health::HealthArgs),
-    /// Validate the config, warn of loose rules and run its [[tests]]
+    /// Validate the config, warn of unsafe rules and run its `[[tests]]`
     Check(check::CheckArgs),
     /// Show, rule by rule, why a request is allowed or denied
     Explain(explain::ExplainArgs),
@@ -81,7 +81,7 @@ enum Command {
     Sign(sign::SignArgs),
     /// Explain any presigned URL, and why its signature fails
     Inspect(inspect::InspectArgs),
-    /// Try the config against its real stores, identity providers and Redis
+    /// Test the config against its real stores, identity providers and Redis
     Doctor(doctor::DoctorArgs),
     /// Print, or apply, the CORS rules that browsers need on a bucket
     Cors(cors::CorsArgs),

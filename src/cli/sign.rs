@@ -20,7 +20,7 @@ use crate::store::{KnownHost, Provider, Support, form_field};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Keys come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or from ~/.aws.
+    after_help = "Credentials come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or from ~/.aws.
 
 Examples:
   presignd sign s3://photos/cat.png --provider yandex --expires-in 600

@@ -34,7 +34,7 @@ pub fn read(
     }
     for setting in ["access_key_id", "secret_access_key", "session_token"] {
         if let Some(node) = table.get(setting) {
-            node.error("cannot go with `credentials`: a store has one source of keys");
+            node.error("cannot go with `credentials`: a store has one source of credentials");
         }
     }
 

@@ -96,13 +96,12 @@ fn origin(issuer_name: &str, iss: &IssSetting, table: &Table<'_>) -> Option<KeyO
         }
         ([(setting, node)], _) => {
             for (_, misplaced) in fetch_settings {
-                misplaced.error(format!("applies only to fetched keys, not to `{setting}`"));
+                misplaced.error(format!("applies only to a fetched JWKS, not to `{setting}`"));
             }
             fixed_keys(table, setting, node).map(KeyOrigin::Fixed)
         }
-        ([(first, _), (_, second), ..], _) => {
-            second.fail(format!("cannot go with `{first}`: an issuer has one source of keys"))
-        }
+        ([(first, _), (_, second), ..], _) => second
+            .fail(format!("cannot go with `{first}`: an issuer has one source of signing keys")),
     }
 }
 
@@ -185,7 +184,7 @@ fn jwks_location(address: JwksAddress<'_>, allow_http: bool) -> Result<JwksLocat
     let trusted_url = |text: &str, if_malformed: &'static str| match Url::parse(text) {
         Ok(url) if is_trusted_url(&url, allow_http) => Ok(url),
         Ok(url) if url.scheme() == "http" => {
-            Err("must be HTTPS for keys to be fetched from it, unless `allow_http = true`")
+            Err("must be HTTPS for signing keys to be fetched from it, unless `allow_http = true`")
         }
         _ => Err(if_malformed),
     };

@@ -114,15 +114,15 @@ fn warning(risk: Risk) -> &'static str {
              Ceph, which Spaces is built on; `presignd doctor` tries it"
         }
         Risk::ShortenedUrls => {
-            "`max_ttl` is more than the store's temporary keys are sure to have left, so long URLs \
+            "`max_ttl` is more than the store's temporary credentials are sure to have left, so long URLs \
              will be shortened; lower it, raise `credentials_lifetime`, or use `link_ttl`"
         }
         Risk::ChangingUrls => {
-            "with temporary keys, `cache_window` gives one URL for each replica and renewal, not \
+            "with temporary credentials, `cache_window` gives one URL for each replica and renewal, not \
              for each window"
         }
         Risk::TemporaryForms => {
-            "SeaweedFS refuses a form that is signed with temporary keys; use PUT"
+            "SeaweedFS refuses a form that is signed with temporary credentials; use PUT"
         }
     }
 }

@@ -142,7 +142,7 @@ fn permit<'r>(
 
 fn too_costly() -> Problem {
     Code::BatchTooLarge.because(
-        "too many rules, prefixes and claims' values must be tried for this call; ask for fewer URLs at once",
+        "too many rules, prefixes and claims' values must be tried for this request; ask for fewer URLs at once",
     )
 }
 

@@ -233,7 +233,7 @@ impl<'a> Evaluation<'a> {
         };
         let names_old_version = |key| self.bucket.store.is_version_path(key);
         if options.is_link && rule.link_ttl.is_none() {
-            Some("lasting links are not allowed here")
+            Some("links are not allowed here, since the rule has no `link_ttl`")
         } else if chosen_key.is_some()
             && self.request.method.is_upload()
             && rule.key_template.is_some()

@@ -9,7 +9,7 @@ use crate::auth::{Caller, ClaimName, Conditions};
 use crate::cdn::Cdn;
 use crate::names::{ContentType, Metadata, Method, TypePattern};
 
-/// One of a bucket's rules. `docs/policy.md` describes each setting. Durations are in seconds.
+/// One of a bucket's rules. `docs/reference/rules.md` describes each setting. Durations are in seconds.
 ///
 /// Five places take a rule apart without `..`, so a new field does not compile until each has dealt with
 /// it: `evaluation.rs`, `cost.rs`, `explain.rs`, `lint/shadow.rs` and `link.rs`.

@@ -80,7 +80,9 @@ impl Service {
     /// Fails with the reason why `/readyz` should.
     pub fn ready(&self, now: u64) -> Result<(), Problem> {
         if !self.auth.is_ready(now) {
-            return Err(Code::KeysUnavailable.because("an issuer's keys have not been fetched"));
+            return Err(
+                Code::KeysUnavailable.because("an issuer's signing keys have not been fetched")
+            );
         }
         if self.has_credentials(now) { Ok(()) } else { Err(credentials::unavailable()) }
     }

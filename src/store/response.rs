@@ -28,7 +28,7 @@ pub enum StoreError {
     Malformed(&'static str),
     #[error("the store's credentials lack the right {0}")]
     MissingRight(&'static str),
-    #[error("there are no keys for the store")]
+    #[error("there are no credentials for the store")]
     NoCredentials,
     #[error(transparent)]
     Unsignable(#[from] sigv4::Error),

@@ -205,7 +205,7 @@ fn sign_keeps_to_each_providers_limits() {
     ];
     let named = run(&["sign", "s3://photos/a", "--provider", "vk"], &ambient).out;
     assert!(named.starts_with("https://photos.hb.ru-msk.vkcloud-storage.ru/a?"), "{named}");
-    assert!(run(&["sign", "s3://photos/a"], &[]).err.contains("no keys"));
+    assert!(run(&["sign", "s3://photos/a"], &[]).err.contains("no credentials"));
 }
 
 #[test]

@@ -90,7 +90,7 @@ fn a_store_has_one_source_of_keys() {
         ("credentials = 'process'", "credential_command"),
         ("credentials = 'process'\ncredential_command = 'cat keys'", "no shell"),
         ("credentials = 'process'\ncredential_command = []", "credential_command"),
-        (&format!("{FROM_FILE}\naccess_key_id = 'a'"), "one source of keys"),
+        (&format!("{FROM_FILE}\naccess_key_id = 'a'"), "one source of credentials"),
         (&format!("{FROM_FILE}\ncredentials_lifetime = '1h'"), "applies only to"),
         ("credentials = 'web_identity'", "AWS_ENDPOINT_URL_STS"),
         ("credentials = 'container'", "AWS_CONTAINER_CREDENTIALS_FULL_URI"),

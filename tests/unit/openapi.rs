@@ -46,7 +46,7 @@ impl Schemas {
 }
 
 fn ok(schema: Value, example: Value) -> Value {
-    json!({ "200": { "description": "Done.", "content": { "application/json": { "schema": schema, "example": example } } } })
+    json!({ "200": { "description": "The request succeeded.", "content": { "application/json": { "schema": schema, "example": example } } } })
 }
 
 fn refusal(status: u16) -> Value {
@@ -89,22 +89,22 @@ fn call(route: Route, summary: &str, body: Value, mut responses: Value) -> Value
 }
 
 fn open(id: &str, summary: &str, content_type: &str) -> Value {
-    let ok = json!({ "description": "Yes.", "content": { content_type: {} } });
+    let ok = json!({ "description": "The request succeeded.", "content": { content_type: {} } });
     let responses = json!({ "200": ok, "400": refusal(400), "503": refusal(503) });
     json!({ "get": { "operationId": id, "tags": ["Service"], "summary": summary, "security": [], "responses": responses } })
 }
 
 fn visit(id: &str) -> Value {
-    let description = "A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes. For one file, `/` and a name may follow, which is ignored.";
+    let description = "The part of the link after `/l/`. A folder's link is followed by the rest of a key, which may contain slashes. A file's link may be followed by `/` and a name, which is ignored.";
     let mut responses = json!({
         "200": { "description": "An HLS or DASH playlist under a folder's link.", "content": { "application/vnd.apple.mpegurl": {}, "application/dash+xml": {} } },
-        "302": { "description": "To a short-lived URL for this method.", "headers": { "Location": { "schema": { "type": "string" } } } },
+        "302": { "description": "A redirect to a presigned URL for this method.", "headers": { "Location": { "schema": { "type": "string" } } } },
     });
     for status in [400, 403, 404, 502, 503] {
         responses[status.to_string()] = refusal(status);
     }
     let parameter = json!({ "name": "link", "in": "path", "required": true, "description": description, "schema": { "type": "string", "minLength": 1 } });
-    json!({ "operationId": id, "tags": ["Links"], "summary": "Follow a lasting link", "security": [], "parameters": [parameter], "responses": responses })
+    json!({ "operationId": id, "tags": ["Links"], "summary": "Follow a link", "security": [], "parameters": [parameter], "responses": responses })
 }
 
 fn paths(schemas: &mut Schemas) -> Value {
@@ -184,17 +184,17 @@ fn paths(schemas: &mut Schemas) -> Value {
                 "bucket": "uploads", "key": key, "size": 20_000_000, "etag": "\"9b2cf535f27731c974343645a3985328-3\"",
             })),
         ),
-        "/multipart/abort": call(upload_step("multipartAbort", STORE_STATUSES), "Discard the parts; safe to repeat", upload, json!({ "204": { "description": "Done." } })),
+        "/multipart/abort": call(upload_step("multipartAbort", STORE_STATUSES), "Discard the parts; safe to repeat", upload, json!({ "204": { "description": "The parts are discarded." } })),
         "/links": call(
             Route { id: "createLink", tag: "Links", more_statuses: &[] },
-            "Make a lasting link to a file or a folder",
+            "Create a link to a file or a folder",
             schemas.request::<wire::LinkRequest<'_>>(json!({ "file": { "key": "users/alice/cat.png" }, "folder": { "prefix": "users/alice/video/" } })),
             ok(schemas.answer::<wire::LinkBody>(), json!({ "url": "https://files.example.com/l/v1.c2VhbGVk", "expires_at": "2026-04-01T12:00:00Z" })),
         ),
         "/l/{link}": { "get": visit("visitLink"), "head": visit("visitLinkHead") },
-        "/healthz": open("health", "Is the process alive?", "text/plain"),
-        "/readyz": open("ready", "Does it have its issuers' signing keys and its stores' credentials, and is it not draining?", "text/plain"),
-        "/openapi.yaml": open("openapi", "This document", "application/yaml"),
+        "/healthz": open("health", "Check that the process is alive", "text/plain"),
+        "/readyz": open("ready", "Check that the service has its signing keys and credentials, and is not shutting down", "text/plain"),
+        "/openapi.yaml": open("openapi", "Get this document", "application/yaml"),
     })
 }
 

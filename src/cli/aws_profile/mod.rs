@@ -85,16 +85,18 @@ impl Profile {
         }
         if let Some(source) = NETWORK_SOURCES.iter().find(|name| self.setting(name).is_some()) {
             return Err(format!(
-                "the profile gets its keys by {source}, which needs the network; {EXPORT_ADVICE}"
+                "the profile gets its credentials by {source}, which needs the network; {EXPORT_ADVICE}"
             ));
         }
         if let Some(source) = self.overriding_source() {
-            return Err(format!("the AWS CLI would get its keys by {source}; {EXPORT_ADVICE}"));
+            return Err(format!(
+                "the AWS CLI would get its credentials by {source}; {EXPORT_ADVICE}"
+            ));
         }
         let in_files =
             self.sections().find_map(|section| static_credentials(|name| get(section, name)));
         in_files.ok_or_else(|| {
-            "no keys: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile that \
+            "no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile that \
              holds them"
                 .into()
         })

@@ -29,7 +29,7 @@ pub fn open(folder: &Path) -> Result<(SavedDevState, TcpListener), String> {
         Err(error) => return Err(describe(error)),
     };
     let state: SavedDevState = serde_json::from_slice(&json)
-        .map_err(|_| format!("{} is damaged; delete it to get new keys", path.display()))?;
+        .map_err(|_| format!("{} is damaged; delete it to get new secrets", path.display()))?;
     let listener = listen_on_loopback(state.store_port)
         .map_err(|error| format!("{error}; is another `dev` using this folder?"))?;
     Ok((state, listener))

@@ -20,7 +20,7 @@ impl Greeting<'_> {
             "thrown away when you press Ctrl-C"
         };
         say!(
-            "presignd is running. Its keys and files are {fate}.\n\nService  {service_url}\nStore    {store_url}\n"
+            "presignd is running. Its secrets and files are {fate}.\n\nService  {service_url}\nStore    {store_url}\n"
         );
     }
 

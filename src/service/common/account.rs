@@ -46,7 +46,7 @@ impl<'a> Account<'a> {
     pub async fn charge_urls(&self, count: usize) -> Result<(), Problem> {
         let most = self.limiter.rate.map_or(MAX_BATCH, |rate| MAX_BATCH.min(rate.burst as usize));
         if count > most {
-            let detail = format!("one call may ask for at most {most} URLs");
+            let detail = format!("one batch may ask for at most {most} URLs");
             return Err(Code::BatchTooLarge.because(detail));
         }
         if count > 1 {

@@ -17,7 +17,7 @@ const MEMORY: PoolLimits = PoolLimits {
     users: "large requests",
 };
 const STORE_SLOTS: PoolLimits =
-    PoolLimits { uncounted: 0, for_one_caller: 128, for_all: 1024, users: "calls to the store" };
+    PoolLimits { uncounted: 0, for_one_caller: 128, for_all: 1024, users: "requests to the store" };
 
 /// The longest that one request may wait for a store, with all its retries, if no file has to be moved.
 pub const STORE_DEADLINE: Duration = Duration::from_secs(7 * 60);

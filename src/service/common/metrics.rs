@@ -86,17 +86,17 @@ impl Metrics {
         registry.register("decisions", "Decisions, by outcome", self.decisions.clone());
         registry.register(
             "request_duration_seconds",
-            "Time to answer an API call",
+            "Time to answer an API request",
             self.latency.clone(),
         );
         registry.register(
             "key_set_age_seconds",
-            "Time since an issuer's keys were last fetched",
+            "Time since an issuer's signing keys were last fetched",
             ages,
         );
         registry.register(
             "credentials_left_seconds",
-            "Time until a store's temporary keys expire",
+            "Time until a store's temporary credentials expire",
             left,
         );
         registry.register("reloads", "Attempts to reload the config", self.reloads.clone());

@@ -9,7 +9,7 @@ use crate::base::problem::Problem;
 use crate::names::{KeyPrefix, ObjectKey};
 use crate::policy::{AccessRequest, Method, Options, Target, Terms};
 
-/// A lasting link to make. It is authorized like a GET of all that it covers.
+/// A request for a link. The caller must be allowed to GET every key that the link covers.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -64,7 +64,7 @@ impl LinkRequest<'_> {
     }
 }
 
-/// A lasting link.
+/// A lasting address that redirects to a new presigned URL at each visit.
 #[derive(Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Link"))]
 pub struct LinkBody {

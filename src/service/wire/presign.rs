@@ -55,7 +55,7 @@ pub struct PresignRequest<'a> {
     continuation_token: Option<JsonString<'a>>,
 }
 
-/// Several requests in one call.
+/// Several requests that are sent together.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 #[cfg_attr(

@@ -76,7 +76,7 @@ impl FetchedCredentials {
     pub fn of_sts(response: &StoreResponse) -> Result<Self, String> {
         let response: StsResponse = response
             .xml("AssumeRoleWithWebIdentityResponse")
-            .map_err(|_| "its answer is not XML with keys in it")?;
+            .map_err(|_| "its answer is not XML with credentials in it")?;
         response.result.credentials.check_temporary()
     }
 }

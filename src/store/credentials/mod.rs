@@ -100,7 +100,7 @@ impl StoreCredentials {
 
 /// The error for a request that arrives while a store has no valid credentials.
 pub fn unavailable() -> Problem {
-    Code::CredentialsUnavailable.because("the service has no keys for the store; try again")
+    Code::CredentialsUnavailable.because("the service has no credentials for the store; try again")
 }
 
 impl TemporaryCredentials {
@@ -139,7 +139,10 @@ impl TemporaryCredentials {
     pub async fn fetch(&self) -> Result<u64, String> {
         let fetched = self.source.fetch(&self.extra_roots).await?;
         if fetched.expires <= clock::now() {
-            return Err(format!("its keys expired at {}", clock::Timestamp(fetched.expires)));
+            return Err(format!(
+                "its credentials expired at {}",
+                clock::Timestamp(fetched.expires)
+            ));
         }
         self.set_current(fetched.credentials, fetched.expires);
         Ok(fetched.expires)

@@ -1,7 +1,7 @@
 //! All that depends on which provider runs a store.
 //!
 //! To add a provider, add one row to `table.rs`. Other code reads a row's fields, and never
-//! compares its name. `docs/providers.md` says which rows were tested against a real store, and
+//! compares its name. `docs/tested.md` says which rows were tested against a real store, and
 //! which rest on the vendor's documentation.
 
 mod abilities;

@@ -3,7 +3,7 @@
 /// A behaviour of some stores that `check` warns about, until the store's `accepted_risks` names it.
 ///
 /// A provider's row lists the risks that it has. `config/risks.rs` says which rules each one
-/// affects, and `docs/providers.md` has the details under the same ids.
+/// affects, and `docs/reference/providers.md` has the details under the same ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Risk {
     /// The store takes uploads from anyone who knows an access key's id.
