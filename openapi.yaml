@@ -6,7 +6,7 @@ info:
     identifier: MIT OR Apache-2.0
     name: MIT OR Apache-2.0
   title: presignd
-  version: 0.1.0
+  version: 0.2.0
 servers:
 - description: The service that serves this document.
   url: /
@@ -49,7 +49,7 @@ paths:
                 size: 48213
               schema:
                 $ref: '#/components/schemas/Completed'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -84,20 +84,20 @@ paths:
         '200':
           content:
             text/plain: {}
-          description: Yes.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '503':
           $ref: '#/components/responses/503'
       security: []
-      summary: Is the process alive?
+      summary: Check that the process is alive
       tags:
       - Service
   /l/{link}:
     get:
       operationId: visitLink
       parameters:
-      - description: A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes. For one file, `/` and a name may follow, which is ignored.
+      - description: The part of the link after `/l/`. A folder's link is followed by the rest of a key, which may contain slashes. A file's link may be followed by `/` and a name, which is ignored.
         in: path
         name: link
         required: true
@@ -111,7 +111,7 @@ paths:
             application/vnd.apple.mpegurl: {}
           description: An HLS or DASH playlist under a folder's link.
         '302':
-          description: To a short-lived URL for this method.
+          description: A redirect to a presigned URL for this method.
           headers:
             Location:
               schema:
@@ -127,13 +127,13 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       security: []
-      summary: Follow a lasting link
+      summary: Follow a link
       tags:
       - Links
     head:
       operationId: visitLinkHead
       parameters:
-      - description: A link's last segment; for a folder, then `/` and the rest of a key, which may hold more slashes. For one file, `/` and a name may follow, which is ignored.
+      - description: The part of the link after `/l/`. A folder's link is followed by the rest of a key, which may contain slashes. A file's link may be followed by `/` and a name, which is ignored.
         in: path
         name: link
         required: true
@@ -147,7 +147,7 @@ paths:
             application/vnd.apple.mpegurl: {}
           description: An HLS or DASH playlist under a folder's link.
         '302':
-          description: To a short-lived URL for this method.
+          description: A redirect to a presigned URL for this method.
           headers:
             Location:
               schema:
@@ -163,7 +163,7 @@ paths:
         '503':
           $ref: '#/components/responses/503'
       security: []
-      summary: Follow a lasting link
+      summary: Follow a link
       tags:
       - Links
   /links:
@@ -191,7 +191,7 @@ paths:
                 url: https://files.example.com/l/v1.c2VhbGVk
               schema:
                 $ref: '#/components/schemas/Link'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -208,7 +208,7 @@ paths:
           $ref: '#/components/responses/500'
         '503':
           $ref: '#/components/responses/503'
-      summary: Make a lasting link to a file or a folder
+      summary: Create a link to a file or a folder
       tags:
       - Links
   /multipart:
@@ -239,7 +239,7 @@ paths:
                 upload: v2.eyJhbGlhcyI6InVwbG9hZHMifQ.c2VhbA
               schema:
                 $ref: '#/components/schemas/Started'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -280,7 +280,7 @@ paths:
         required: true
       responses:
         '204':
-          description: Done.
+          description: The parts are discarded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -330,7 +330,7 @@ paths:
                 size: 20000000
               schema:
                 $ref: '#/components/schemas/Completed'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -387,7 +387,7 @@ paths:
                   url: https://acme-uploads.storage.yandexcloud.net/users/alice/video.mp4?X-Amz-Algorithm=...
               schema:
                 $ref: '#/components/schemas/Parts'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -439,7 +439,7 @@ paths:
                 - 3
               schema:
                 $ref: '#/components/schemas/Status'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -472,13 +472,13 @@ paths:
         '200':
           content:
             application/yaml: {}
-          description: Yes.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '503':
           $ref: '#/components/responses/503'
       security: []
-      summary: This document
+      summary: Get this document
       tags:
       - Service
   /presign:
@@ -527,7 +527,7 @@ paths:
                 url: https://acme-uploads.storage.yandexcloud.net/users/alice/cat.png?X-Amz-Algorithm=...
               schema:
                 $ref: '#/components/schemas/Grant'
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -596,7 +596,7 @@ paths:
                 required:
                 - results
                 type: object
-          description: Done.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '401':
@@ -623,13 +623,13 @@ paths:
         '200':
           content:
             text/plain: {}
-          description: Yes.
+          description: The request succeeded.
         '400':
           $ref: '#/components/responses/400'
         '503':
           $ref: '#/components/responses/503'
       security: []
-      summary: Does it have its issuers' signing keys and its stores' credentials, and is it not draining?
+      summary: Check that the service has its signing keys and credentials, and is not shutting down
       tags:
       - Service
 components:
@@ -721,7 +721,7 @@ components:
   schemas:
     BatchRequest:
       additionalProperties: false
-      description: Several requests in one call.
+      description: Several requests that are sent together.
       properties:
         requests:
           items:
@@ -830,7 +830,7 @@ components:
       - expires_at
       type: object
     Link:
-      description: A lasting link.
+      description: A lasting address that redirects to a new presigned URL at each visit.
       properties:
         expires_at:
           format: date-time
@@ -844,7 +844,7 @@ components:
       type: object
     LinkRequest:
       additionalProperties: false
-      description: A lasting link to make. It is authorized like a GET of all that it covers.
+      description: A request for a link. The caller must be allowed to GET every key that the link covers.
       properties:
         bucket:
           description: A configured name. Optional if there is a default bucket, or only one.

@@ -92,7 +92,7 @@ spec:
               app.kubernetes.io/name: presignd
       containers:
         - name: presignd
-          image: registry.example.com/presignd:0.1.0
+          image: registry.example.com/presignd:0.2.0
           ports:
             - name: http
               containerPort: 8080
