@@ -1,0 +1,3 @@
+# For `redocly lint openapi.yaml`, which .ci/run calls.
+extends: [recommended-strict]
+telemetry: "off"
