@@ -1,5 +1,5 @@
 # Two replicas behind nginx, with Valkey for the shared rate limit and SeaweedFS as the store.
-# The default secrets are public, so ports are published on loopback only. See docs/deployment.md.
+# The default secrets are public, so ports are published on loopback only. See docs/guides/deploy.md.
 name: presignd
 
 x-store-keys: &store-keys

@@ -1,4 +1,4 @@
-# Set the image, edit the config and create the Secret `presignd`; see docs/deployment.md.
+# Set the image, edit the config and create the Secret `presignd`; see docs/guides/deploy.md.
 apiVersion: v1
 kind: ConfigMap
 metadata:

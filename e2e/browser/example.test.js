@@ -10,7 +10,7 @@ import { launchChromium, newPage } from "./support/chromium.js";
 
 const path = (name) => fileURLToPath(new URL(`../../${name}`, import.meta.url));
 const read = (name) => readFileSync(path(name), "utf8");
-const snippet = (language) => new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``).exec(read("docs/backend.md"))[1];
+const snippet = (language) => new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``).exec(read("docs/guides/grants-and-receipts.md"))[1];
 
 let browser;
 before(async () => (browser = await launchChromium()));

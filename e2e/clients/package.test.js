@@ -134,7 +134,8 @@ for (const type of ["module", "commonjs"]) {
   });
 
   test(`as ${type}, the guides' examples compile`, async () => {
-    const examples = ["docs/browser.md", "docs/forms.md", "docs/mobile.md", "client/README.md"].flatMap(examplesIn);
+    const guides = ["checked-uploads", "forms", "javascript", "links", "mobile", "public-files", "serverless"].map((name) => `docs/guides/${name}.md`);
+    const examples = [...guides, "docs/reference/client.md", "docs/reference/element.md", "client/README.md"].flatMap(examplesIn);
     const dir = await project(type, { "given.d.ts": GIVEN, ...Object.fromEntries(examples) });
     const installed = ["@types/node", "@types/react", "@react-native-async-storage/async-storage", "expo-file-system", "expo-image-picker"];
     lend(dir, { "@uppy/core": UPPY[6], ...Object.fromEntries(installed.map((name) => [name, here(`node_modules/${name}`)])) });

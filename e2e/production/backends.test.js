@@ -9,7 +9,7 @@ import Fastify from "fastify";
 import { TOKEN_SECRET as secret, assertProblem, ceph, run, section, sendOk, serverSection, storeSection } from "../support/index.js";
 import { serve } from "./fixture.js";
 
-const guide = readFileSync(new URL("../../docs/identity.md", import.meta.url), "utf8");
+const guide = readFileSync(new URL("../../docs/guides/identity.md", import.meta.url), "utf8");
 const recipe = (name) => new RegExp(`### ${name}[^]*?\`\`\`toml\n([^]*?)\`\`\``).exec(guide)[1];
 
 async function mintAll() {

@@ -20,7 +20,7 @@ export const publicPolicy = (bucket, prefix) =>
 /** A new bucket with the guide's policy for a CDN's origin, and the CDN. `cdnSection` configures it as `media`. */
 export async function startCdnBucket(t, changes) {
   const bucket = await ceph.createBucket();
-  const policy = projectFile("docs/cdn.md").split("```json\n").find((block) => block.includes("aws:Referer")).split("```")[0];
+  const policy = projectFile("docs/guides/cdn.md").split("```json\n").find((block) => block.includes("aws:Referer")).split("```")[0];
   await setPolicy(bucket, policy.replaceAll("acme-uploads", bucket));
   const { url } = await startCdn(t, ceph, bucket, changes);
   const cdnSection = (settings = { signing: "secure_link", secret: CDN_SECRET }) => section("cdns.media", { url, ...settings });

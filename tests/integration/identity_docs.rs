@@ -1,4 +1,4 @@
-//! Each provider's section of `docs/identity.md` holds a config, the claims of a token that it must
+//! Each provider's section of `docs/guides/identity.md` holds a config, the claims of a token that it must
 //! accept, and the claims of one that it must not.
 
 use jsonwebtoken::Algorithm::RS256;
@@ -15,7 +15,7 @@ fn blocks<'a>(section: &'a str, language: &str) -> Vec<&'a str> {
 
 #[tokio::test]
 async fn every_documented_provider_accepts_its_token_and_refuses_the_near_miss() {
-    let sections: Vec<_> = include_str!("../../docs/identity.md").split("\n### ").skip(1).collect();
+    let sections: Vec<_> = include_str!("../../docs/guides/identity.md").split("\n### ").skip(1).collect();
     assert_eq!(sections.len(), 15);
     let pair = Pair::rsa();
     for section in sections {

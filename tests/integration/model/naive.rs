@@ -1,4 +1,4 @@
-//! The policy as `docs/policy.md` tells it, with every prefix and key spelled out.
+//! The policy as `docs/reference/rules.md` tells it, with every prefix and key spelled out.
 
 use std::ops::RangeInclusive;
 

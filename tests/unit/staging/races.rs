@@ -1,5 +1,5 @@
 //! Seeded random orders of confirmations, re-sent bytes, deletions, lost answers and crashes. After each
-//! run, the promises of `docs/staging.md` are checked against all that happened in it.
+//! run, the promises of `docs/reference/staging.md` are checked against all that happened in it.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
