@@ -7,5 +7,5 @@ export default [
     languageOptions: { globals: globals.node },
     rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error" },
   },
-  { files: ["browser/**"], languageOptions: { globals: globals.browser } },
+  { files: ["browser/**", "docs/**"], languageOptions: { globals: globals.browser } },
 ];

@@ -27,10 +27,10 @@ http {
   include site.conf;
 }`;
 
-/** nginx on a config of the project's, which listens on port 8080. Resolves to its URL and its error log. */
-async function startNginxOn(t, file, replacements) {
+/** nginx on a site's config, which listens on port 8080. Resolves to its URL and its error log. */
+export async function startNginxOn(t, config, replacements) {
   const port = await freePort();
-  const site = readdress(projectFile(file), { "listen 8080": `listen 127.0.0.1:${port}`, ...replacements });
+  const site = readdress(config, { "listen 8080": `listen 127.0.0.1:${port}`, ...replacements });
   const dir = scratchDir({ "nginx.conf": MAIN_CONFIG, "site.conf": site });
   const nginx = new Child("nginx", ["-p", dir, "-c", "nginx.conf", "-e", `${dir}/error.log`]);
   // Not SIGKILL, which would leave the workers behind.
@@ -41,7 +41,7 @@ async function startNginxOn(t, file, replacements) {
 
 /** The compose file's load balancer, with only its addresses changed. */
 export function startNginx(t, [first, second]) {
-  return startNginxOn(t, "deploy/compose/nginx.conf", {
+  return startNginxOn(t, projectFile("deploy/compose/nginx.conf"), {
     "presignd-1:8080": `127.0.0.1:${first}`,
     "presignd-2:8080": `127.0.0.1:${second}`,
   });
@@ -49,7 +49,7 @@ export function startNginx(t, [first, second]) {
 
 /** The example CDN in front of `bucket`. `changes` are further replacements in its config. */
 export function startCdn(t, store, bucket, changes = {}) {
-  return startNginxOn(t, "deploy/cdn/nginx.conf", {
+  return startNginxOn(t, projectFile("deploy/cdn/nginx.conf"), {
     "/var/cache/nginx/media": "cache",
     "/var/log/nginx/media.log": "media.log",
     "/var/log/nginx/media-error.log": "media-error.log",
