@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // The `presignd` command of the npm package. It runs the binary from the package for this platform.
 import { spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 
@@ -19,7 +20,9 @@ function fail(message) {
 }
 
 function findBinary() {
-  const { version, peerDependencies } = require("./package.json");
+  // packaging/pack.py adds these two fields.
+  /** @type {{ version: string, peerDependencies: Record<string, string> }} */
+  const { version, peerDependencies } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"));
   const platform = `${process.platform}-${process.arch}`;
   const name = `presignd-${platform}`;
   if (!(name in peerDependencies)) {
