@@ -107,7 +107,7 @@ export class SinglePutTransfer {
    * @param {AbortSignal} signal
    */
   async #send(presignedAhead, signal) {
-    const { file, reportProgress } = this.#job;
+    const { file, cancelSignal, reportProgress } = this.#job;
     let firstRequest;
     if (presignedAhead) {
       const usable = await this.#replaceIfStale(presignedAhead, signal);
@@ -115,7 +115,9 @@ export class SinglePutTransfer {
     }
     /** @param {boolean} urlWasRefused */
     const presign = (urlWasRefused) => this.#requestForAttempt(urlWasRefused, signal);
-    return this.#context.store.send(presign, file.wholeBody(), { signal, onSent: reportProgress }, firstRequest);
+    // Without staging, the PUT itself publishes the file. If a cancel comes too late, the app must learn the key.
+    const needsOutcome = () => Boolean(cancelSignal?.aborted) && !this.#presigned?.request.upload;
+    return this.#context.store.send(presign, file.wholeBody(), { signal, onSent: reportProgress, needsOutcome }, firstRequest);
   }
 
   /**

@@ -14,6 +14,8 @@ import { NO_RESPONSE } from './retry.js';
  * @typedef {object} SendOptions
  * @property {AbortSignal | undefined} signal
  * @property {(bytes: number) => void} onSent Receives the number of bytes that this attempt has sent so far.
+ * @property {() => boolean} [needsOutcome] Is asked when `signal` aborts after the whole body has been sent. If it
+ *   returns true, the request gets a short time to finish.
  */
 
 /** @typedef {{ status: number, text: string }} StoreResponse */
@@ -21,6 +23,7 @@ import { NO_RESPONSE } from './retry.js';
 // When a phone loses its network, the connection often stays open and silent. A request is therefore
 // aborted when it has made no progress for this long.
 const STALL_TIMEOUT_MS = 60_000;
+const OUTCOME_TIMEOUT_MS = 5000;
 
 /**
  * Sends one request to the store, without retries. The status is `NO_RESPONSE` if no response came or if
@@ -62,7 +65,7 @@ async function sendWithFetch({ method, url, headers }, { data }, { signal }) {
 }
 
 /** @type {typeof sendOnce} */
-function sendWithXhr({ method, url, headers }, { data }, { signal, onSent }) {
+function sendWithXhr({ method, url, headers }, { data }, { signal, onSent, needsOutcome }) {
   return new Promise((resolve) => {
     const xhr = new XMLHttpRequest();
     xhr.open(method, url);
@@ -76,13 +79,20 @@ function sendWithXhr({ method, url, headers }, { data }, { signal, onSent }) {
       clearTimeout(stallTimer);
       stallTimer = setTimeout(abort, STALL_TIMEOUT_MS);
     };
-    const stopListening = onAbort(signal, abort);
+    // An empty body causes no progress event.
+    let isBodySent = data?.size === 0;
+    const stopListening = onAbort(signal, () => {
+      clearTimeout(stallTimer);
+      if (isBodySent && needsOutcome?.()) stallTimer = setTimeout(abort, OUTCOME_TIMEOUT_MS);
+      else abort();
+    });
 
     if (data === null) {
       // There is nothing to upload, so only the download can make progress.
       xhr.onprogress = restartStallTimer;
     } else {
-      xhr.upload.onprogress = ({ loaded }) => {
+      xhr.upload.onprogress = ({ loaded, total }) => {
+        isBodySent = loaded === total;
         restartStallTimer();
         onSent(loaded);
       };

@@ -195,3 +195,18 @@ test("a page styles the element through its parts and custom properties", async 
   });
   assert.deepEqual(styles, ["3px", "rgb(1, 2, 3)"]);
 });
+
+test("without staging, a cancel after the last byte ends as done, since the file is published", async (t) => {
+  const page = await open(t, `prefix="${PLAIN_PREFIX}"`);
+  // This cancels while the store has the whole file and its answer is still on the way.
+  await page.evaluate(() => {
+    const { send } = window.XMLHttpRequest.prototype;
+    window.XMLHttpRequest.prototype.send = function (body) {
+      this.upload.addEventListener("load", () => window.field.shadowRoot.querySelector("[part~=cancel]").click());
+      send.call(this, body);
+    };
+  });
+  await page.setInputFiles("input[type=file]", png("late.png"));
+  await page.waitForFunction(() => window.field.items.length > 0 && !window.field.busy);
+  assert.match((await values(page)).join(), /late\.png$/);
+});
