@@ -67,8 +67,9 @@ export class UploadList {
     /** @type {UploadItem} */
     const item = { id: this.#nextId++, file, status: 'uploading', progress: 0, result: undefined, error: undefined };
     this.#starters.set(item.id, start);
-    this.#setItems([...this.items, item]);
+    // The upload starts before the listeners hear of it, so that they can cancel it.
     this.#run(item, start);
+    this.#setItems([...this.items, item]);
     return item.id;
   }
 
@@ -106,8 +107,8 @@ export class UploadList {
     const item = this.#find(id);
     const start = this.#starters.get(id);
     if (!item || !start || !canRetry(item)) return;
-    this.#update(id, { status: 'uploading', progress: 0, error: undefined });
     this.#run(item, start);
+    this.#update(id, { status: 'uploading', progress: 0, error: undefined });
   }
 
   /** @param {number} id */

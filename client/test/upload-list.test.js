@@ -77,6 +77,16 @@ test('clearing cancels a running upload, and does not report a finished one as r
   assert.deepEqual(log, ['uploading', 'done', 'onUploaded k', 'empty']);
 });
 
+test('a listener can remove a file as soon as it is added, and nothing is sent', async (t) => {
+  const rig = new Rig(t);
+  const list = new UploadList();
+  list.subscribe(() => list.items.length > 0 && list.clear());
+  const removed = new Promise((resolve) => (list.callbacks = { onRemoved: resolve }));
+  const file = fileOf('abc');
+  list.add(file, (controls) => rig.client().upload(file, controls));
+  assert.deepEqual([(await removed).status, rig.calls], ['cancelled', []]);
+});
+
 test('accept takes types, wildcards and extensions, and leaves an unknown type to the service', () => {
   const fits = (name, type, accept) => isAccepted(new File([], name, { type }), accept);
   assert.ok(fits('a.txt', 'text/plain', ''));
