@@ -94,6 +94,7 @@ test('accept takes types, wildcards and extensions, and leaves an unknown type t
   assert.ok(fits('a.webm', 'video/webm;codecs=vp8', 'video/webm'));
   assert.ok(fits('A.PDF', 'application/pdf', '.doc,.pdf'));
   assert.ok(fits('a.heic', '', 'image/*'));
+  assert.ok(fits('a.png', 'image/png', 'png,jpg'));
   assert.ok(!fits('a.txt', 'text/plain', 'image/*,text/html,.pdf'));
   assert.ok(!fits('a.heic', '', '.pdf'));
 });

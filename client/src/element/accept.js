@@ -5,8 +5,10 @@
  * @param {string} accept
  */
 export function isAccepted(file, accept) {
-  const patterns = accept.toLowerCase().match(/[^\s,]+/g);
-  if (!patterns) return true;
+  const entries = accept.toLowerCase().split(/[\s,]+/);
+  // Like a file input, this ignores an entry that is neither an extension nor a type.
+  const patterns = entries.filter((entry) => entry.startsWith('.') || entry.includes('/'));
+  if (patterns.length === 0) return true;
   return patterns.some((pattern) => {
     if (pattern.startsWith('.')) return file.name.toLowerCase().endsWith(pattern);
     // Some systems know no type for formats such as HEIC. The service then goes by the extension.
