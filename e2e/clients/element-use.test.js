@@ -210,3 +210,28 @@ test("without staging, a cancel after the last byte ends as done, since the file
   await page.waitForFunction(() => window.field.items.length > 0 && !window.field.busy);
   assert.match((await values(page)).join(), /late\.png$/);
 });
+
+test("confirm can be set as a property, as React 19 does it", async (t) => {
+  const page = await open(t, "", { script: "field.confirm = false;" });
+  await page.setInputFiles("input[type=file]", png("a.png"));
+  await untilCount(page, "done", 1);
+  assert.equal(await ceph.read(site.bucket, await page.evaluate(() => window.field.items[0].result.key)), null);
+});
+
+test("an empty text still holds the form back, and a formnovalidate button gets through", async (t) => {
+  const page = await open(t, 'required text-required="" text-unresolved=""');
+  const problem = () => page.evaluate(() => window.field.validationMessage);
+  assert.equal(await problem(), "Add a file.");
+  await page.setInputFiles("input[type=file]", png("bad.png", htmlBytes()));
+  await untilCount(page, "failed", 1);
+  assert.equal(await problem(), "Retry or remove the files that failed.");
+
+  await button(page, "Save").evaluate((save) => (save.formNoValidate = true));
+  await button(page, "Save").click();
+  await until("the submission", () => site.submissions[0]);
+});
+
+test("aria-labelledby names the element", async (t) => {
+  const page = await open(t, 'aria-labelledby="title"', { script: 'document.querySelector("h1").id = "title";' });
+  assert.equal(await page.getByRole("group", { name: "Album" }).count(), 1);
+});

@@ -20,7 +20,8 @@ import { View } from './view.js';
  */
 
 // Every element has a read-only `prefix`, which frameworks would try to set. So it is replaced too.
-const REFLECTED = ['name', 'accept', 'prefix', 'multiple', 'required', 'disabled'];
+// Without a `confirm` property, React 19 would drop `confirm={false}`, and the file would be published.
+const REFLECTED = ['name', 'accept', 'prefix', 'confirm', 'multiple', 'required', 'disabled'];
 const TEXT_NAMES = /** @type {(keyof Texts)[]} */ (Object.keys(DEFAULT_TEXTS));
 
 // A server has no HTMLElement, and must still be able to import this module.
@@ -29,7 +30,7 @@ const BaseElement = /** @type {new () => HTMLElement & ReflectedProperties} */ (
 /** `<presignd-upload>`, a form control that uploads files and submits a receipt, handle or key for each. */
 export class PresigndUploadElement extends BaseElement {
   static formAssociated = true;
-  static observedAttributes = [...REFLECTED, ...CLIENT_ATTRIBUTES, 'aria-label', ...TEXT_NAMES.map(textAttribute)];
+  static observedAttributes = [...REFLECTED, ...CLIENT_ATTRIBUTES, 'aria-label', 'aria-labelledby', ...TEXT_NAMES.map(textAttribute)];
 
   #list = new UploadList();
   #view = new View(this, this.#list, (files) => this.add(files));
@@ -248,8 +249,10 @@ export class PresigndUploadElement extends BaseElement {
   /** A label does not reach into a shadow tree, so its text is copied there. */
   #label() {
     const root = /** @type {Document | ShadowRoot} */ (this.getRootNode());
+    const ids = this.#attribute('aria-labelledby')?.split(/\s+/) ?? [];
+    const referencedText = ids.map((id) => root.getElementById(id)?.textContent).join(' ').trim();
     const label = root.querySelector(`label[for="${CSS.escape(this.id)}"]`) ?? this.closest('label');
-    return this.#attribute('aria-label') ?? label?.textContent?.trim() ?? '';
+    return referencedText || (this.#attribute('aria-label') ?? label?.textContent?.trim() ?? '');
   }
 
   #onItemsChanged() {
@@ -266,16 +269,24 @@ export class PresigndUploadElement extends BaseElement {
     const { name, values } = this;
     const unfinished = this.#unfinishedMessage();
     const isMissing = !unfinished && this.required && values.length === 0;
-    const problem = isMissing ? this.#texts.required : unfinished;
+    const problem = isMissing ? this.#validationText('required') : unfinished;
     if (problem !== this.validationMessage) this.#view.withdrawMessage(this.validationMessage);
     this.#field.update({ name, values, problem, isMissing });
   }
 
   /** Says why a submission would lose a file that the user has added. It is empty if none would be lost. */
   #unfinishedMessage() {
-    if (this.busy) return this.#texts.busy;
+    if (this.busy) return this.#validationText('busy');
     const hasFailure = this.items.some(({ error }) => error);
-    return hasFailure ? this.#texts.unresolved : '';
+    return hasFailure ? this.#validationText('unresolved') : '';
+  }
+
+  /**
+   * An empty message would make the field valid, so an empty translation falls back to English.
+   * @param {keyof Texts} name
+   */
+  #validationText(name) {
+    return this.#texts[name] || DEFAULT_TEXTS[name];
   }
 
   /**
@@ -283,6 +294,8 @@ export class PresigndUploadElement extends BaseElement {
    * @param {Event} event
    */
   #onSubmit(event) {
+    // Such a button is a way out of the form, like a dialog's Cancel.
+    if (/** @type {SubmitEvent} */ (event).submitter?.hasAttribute('formnovalidate')) return;
     const message = this.#unfinishedMessage();
     if (event.target !== this.form || !message || this.#field.isDisabled()) return;
     event.preventDefault();
