@@ -8,6 +8,7 @@ import { parseListing } from './listing.js';
 import { Pipeline } from './pipeline.js';
 import { stagedUploadResult } from './result.js';
 import { ResumeRecords } from './resume.js';
+import { Semaphore } from './semaphore.js';
 import { Service } from './service.js';
 import { Store } from './store.js';
 import { startUpload } from './upload.js';
@@ -15,10 +16,14 @@ import { startUpload } from './upload.js';
 /** @import { CallOptions, ClientOptions, DeleteOptions, FormGrant, Grant, Link, LinkOptions, LinkTarget } from './types.js' */
 /** @import { DeleteFolderOptions, ListOptions, PresignRequest, Upload, UploadOptions, UrlOptions } from './types.js' */
 
+// A browser fails requests when thousands are waiting at once.
+const MAX_DELETES_IN_FLIGHT = 100;
+
 /** A client for one presignd service. */
 export class Presignd {
   #context;
   #batcher;
+  #deletePermits = new Semaphore(MAX_DELETES_IN_FLIGHT);
 
   /** @param {ClientOptions} options */
   constructor(options) {
@@ -143,7 +148,9 @@ export class Presignd {
     /** @type {PresignRequest} */
     const request = { method: 'DELETE', bucket, key, version_id: versionId };
     const presign = () => abortable(this.#batcher.add(request), signal);
-    await this.#context.store.sendWithoutBody(presign, signal);
+    // Presigning comes before the wait for a permit, so that the calls still share a batch.
+    const presigned = await presign();
+    await this.#deletePermits.run(signal, () => this.#context.store.sendWithoutBody(presign, signal, presigned));
   }
 
   /**

@@ -21,9 +21,10 @@ export class Store {
    * Sends a request that has no body, and returns the text of the response.
    * @param {() => Promise<PresignedRequest>} presign
    * @param {AbortSignal | undefined} signal
+   * @param {PresignedRequest} [presignedAhead]
    */
-  async sendWithoutBody(presign, signal) {
-    const { text } = await this.send(presign, { data: null }, { signal, onSent() {} });
+  async sendWithoutBody(presign, signal, presignedAhead) {
+    const { text } = await this.send(presign, { data: null }, { signal, onSent() {} }, presignedAhead);
     return text;
   }
 

@@ -113,3 +113,19 @@ test('a prefix that is not a folder is refused before any request', async (t) =>
   }
   assert.deepEqual(rig.calls, []);
 });
+
+test('of very many deletions, only 100 are sent to the store at a time', async (t) => {
+  const rig = new Rig(t);
+  let inFlight = 0;
+  let most = 0;
+  async function slowly({ proceed }) {
+    most = Math.max(most, ++inFlight);
+    await new Promise((resolve) => setTimeout(resolve));
+    inFlight--;
+    return proceed();
+  }
+  rig.fail('/object', slowly, Infinity);
+  const client = rig.client();
+  await Promise.all(Array.from({ length: 300 }, (_, index) => client.delete(`key-${index}`)));
+  assert.deepEqual([most, rig.to('/object').length, rig.to('/presign/batch').length], [100, 300, 1]);
+});
