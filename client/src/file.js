@@ -64,5 +64,5 @@ export async function readRange(file, start, end) {
 }
 
 export function fileUnreadableError() {
-  return new PresigndError({ code: 'file_unreadable', detail: 'the file was changed or removed: choose it again' });
+  return new PresigndError({ code: 'file_unreadable', detail: 'the file was changed or removed, or is a folder: choose it again' });
 }

@@ -18,6 +18,10 @@ import { NO_RESPONSE, backoff, isSuccess, isTransient } from './retry.js';
  * @property {() => void} [onSend] Is called just before each attempt is sent.
  */
 
+// The first request of any call goes to one of these routes. An answer without the field came from some other server.
+/** @type {Record<string, string | undefined>} */
+const EXPECTED_FIELDS = { '/presign': 'url', '/presign/batch': 'results', '/multipart': 'upload', '/confirm': 'key', '/links': 'url' };
+
 /** Sends requests to presignd, refreshing the token and retrying when needed. */
 export class Service {
   #authenticator;
@@ -87,7 +91,9 @@ export class Service {
         continue;
       }
       const { status, json } = response;
-      if (status === 204 || (isSuccess(status) && json)) return json;
+      const expectedField = EXPECTED_FIELDS[request.url.slice(this.url.length)];
+      const isExpected = expectedField ? json?.[expectedField] : json || status === 204;
+      if (isSuccess(status) && isExpected) return json;
       if (status === NO_RESPONSE) await this.#throwIfBlockedByCors(request);
       if (!isRetryable(response) || !hasRetriesLeft) throw errorFromResponse(response);
       await backoff(retryCount, signal, retryAfterMs(response));

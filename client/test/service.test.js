@@ -151,3 +151,10 @@ test('a refusal does not shrink the batches of a later tick', async (t) => {
   await presignFour();
   assert.deepEqual(rig.calls.map((call) => call.json.requests.length), [4, 2, 2, 4]);
 });
+
+test("someone else's JSON is not taken for an answer", async (t) => {
+  const rig = new Rig(t);
+  for (const path of ['/presign', '/presign/batch']) rig.fail(path, () => Response.json({ ok: true }));
+  await assert.rejects(rig.client().presign({ method: 'GET', key: 'a' }), { code: 'unexpected_response' });
+  await assert.rejects(rig.client().delete('a'), { code: 'unexpected_response' });
+});
