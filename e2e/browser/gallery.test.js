@@ -111,6 +111,19 @@ test("an abandoned form, a disguised page and another user's handle publish noth
   assert.deepEqual((await newKeys()).map((key) => key.split("/")[0]), ["incoming"]);
 });
 
+test("a refused photo is named, and does not keep the others from being saved", async (t) => {
+  const fred = await gallery.signIn(t, browser, "fred");
+  const fake = { name: "fake.png", mimeType: "image/png", buffer: disguised() };
+  await choose(fred, "photos", [await drawPhoto(fred, "1.png"), fake, await drawPhoto(fred, "3.png")]);
+  await click(fred, "Save photos");
+  assert.match(await fred.locator("form > [role=alert]").textContent(), /^fake\.png was not saved/);
+
+  await click(fred, "Remove: fake.png");
+  await click(fred, "Save photos");
+  await fred.locator("#photos [part~=item]").first().waitFor({ state: "detached" });
+  assert.deepEqual((await photosOf(fred)).photos.map(({ name }) => name), ["3.png", "1.png"]);
+});
+
 test("a page of 200 photos is signed in one batch, and the rest are on the next", async (t) => {
   const page = await gallery.signIn(t, browser, "frank", { viewport: { width: 320, height: 640 } });
   const { buffer } = await drawPhoto(page, "", { width: 8, height: 8 });
