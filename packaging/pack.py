@@ -85,15 +85,14 @@ def pack_npm_binary(release: Release, folder: Path) -> None:
 
 
 def pack_npm_wrapper(release: Release, folder: Path) -> None:
-    # npm looks an optional dependency up in the registry, where anyone could publish under our names.
-    # It never fetches an optional peer. Make these optional dependencies once the names are ours.
+    # npm looks up even an optional peer in the registry, which stalls without a network, and where anyone could
+    # publish under our names. So only the wrapper reads this list. Make it `optionalDependencies` once the names are ours.
     binary_packages = [f"presignd-{platform.name}" for platform in PLATFORMS.values()]
     fields = {
         "type": "module",
         "bin": {"presignd": "presignd.js"},
         "engines": {"node": ">=18"},
-        "peerDependencies": dict.fromkeys(binary_packages, release.version),
-        "peerDependenciesMeta": {name: {"optional": True} for name in binary_packages},
+        "binaryPackages": binary_packages,
     }
     wrapper = File(Path("packaging/npm/presignd.js").read_bytes(), 0o755)
     files = {"package.json": npm_manifest(release, "presignd", fields), "presignd.js": wrapper}

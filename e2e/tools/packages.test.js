@@ -1,16 +1,25 @@
 // The files that .ci/release makes of the binary under test, installed as the guide says.
 import assert from "node:assert/strict";
 import { cpSync, existsSync, readdirSync, rmSync } from "node:fs";
+import http from "node:http";
 import { join } from "node:path";
-import { before, test } from "node:test";
+import { after, before, test } from "node:test";
 import { Presignd } from "../../client/src/index.js";
 import { blockWith, projectPath, readProjectFile } from "../docs/pages.js";
 import { openTerminal } from "../docs/shell.js";
-import { Child, accepts, freePort, run, scratchDir, setting } from "../support/index.js";
+import { Child, accepts, freePort, listen, run, scratchDir, setting } from "../support/index.js";
 
 const VERSION = /^version = "(.*)"$/m.exec(readProjectFile("Cargo.toml"))[1];
 const PLATFORM = `linux-${process.arch}`;
 const dist = scratchDir();
+
+// This stands in for npm's and PyPI's registries, and has nothing.
+const lookups = [];
+const registry = await listen(http.createServer((request, response) => {
+  lookups.push(request.url);
+  response.writeHead(404).end();
+}));
+after(() => registry.stop());
 
 before(async () => {
   const env = { npm_config_prefer_offline: "true" };
@@ -18,21 +27,20 @@ before(async () => {
   assert.equal(code, 0, stderr);
 });
 
-/** A folder with the release files, on a machine that has no Rust, no cached package and no registry. */
+/** A folder with the release files, on a machine that has no Rust, no cached package and an empty registry. */
 function newMachine() {
   const cwd = scratchDir();
   cpSync(dist, cwd, { recursive: true });
   const home = scratchDir();
   const hasRust = (folder) => existsSync(join(folder, "cargo")) || existsSync(join(folder, "rustc"));
-  const closedPort = "http://127.0.0.1:1/";
+  const registryUrl = `http://127.0.0.1:${registry.port}/`;
   const env = {
     PATH: process.env.PATH.split(":").filter((folder) => !hasRust(folder)).join(":"),
     npm_config_cache: join(home, "npm"),
-    npm_config_registry: closedPort,
-    npm_config_fetch_retries: "0",
+    npm_config_registry: registryUrl,
     npm_config_update_notifier: "false",
     UV_CACHE_DIR: join(home, "uv"),
-    UV_DEFAULT_INDEX: closedPort,
+    UV_DEFAULT_INDEX: registryUrl,
     UV_PYTHON_DOWNLOADS: "never",
   };
   return { cwd, env };
@@ -51,6 +59,7 @@ for (const tool of ["npx", "uvx", "tar"]) {
     const client = new Presignd({ url, tokenUrl: `${url}/dev/session` });
     const { key } = await client.upload(new Blob(["hello"]), { key: "users/dev/a.txt" });
     assert.equal(await (await fetch(await client.url(key))).text(), "hello");
+    assert.deepEqual(lookups, []);
   });
 }
 

@@ -21,11 +21,11 @@ function fail(message) {
 
 function findBinary() {
   // packaging/pack.py adds these two fields.
-  /** @type {{ version: string, peerDependencies: Record<string, string> }} */
-  const { version, peerDependencies } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"));
+  /** @type {{ version: string, binaryPackages: string[] }} */
+  const { version, binaryPackages } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"));
   const platform = `${process.platform}-${process.arch}`;
   const name = `presignd-${platform}`;
-  if (!(name in peerDependencies)) {
+  if (!binaryPackages.includes(name)) {
     fail(`there is no binary for ${platform}. Use the container image, or build from source with \`cargo install\`.`);
   }
   try {
@@ -38,11 +38,12 @@ function findBinary() {
 const binary = findBinary();
 const child = spawn(binary, process.argv.slice(2), { stdio: "inherit" });
 
-// A terminal sends Ctrl-C to both processes. presignd then gets it twice, and stops without waiting for open requests.
 for (const signal of FORWARDED_SIGNALS) process.on(signal, () => child.kill(signal));
 
 child.on("error", (error) => {
-  const hint = process.platform === "linux" ? " It needs glibc, which Alpine Linux lacks." : "";
+  // Linux reports a missing loader as a missing file.
+  const lacksLoader = process.platform === "linux" && error.message.includes("ENOENT");
+  const hint = lacksLoader ? " It needs glibc, which Alpine Linux lacks." : "";
   fail(`${binary} could not be started: ${error.message}.${hint}`);
 });
 child.on("exit", (code, signal) => process.exit(signal ? 128 + constants.signals[signal] : (code ?? 1)));
