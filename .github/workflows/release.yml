@@ -64,6 +64,25 @@ jobs:
           name: packages-macos-${{ runner.arch }}
           path: dist/
 
+  # Each platform's job has its own checksums, and its own copy of the packages that all platforms share.
+  all-packages:
+    needs: [linux, macos]
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/download-artifact@v5
+        with:
+          pattern: packages-*
+          path: platforms
+      - run: |
+          mkdir dist
+          for folder in platforms/*; do cp "$folder"/presignd* dist; done
+          cd dist
+          sha256sum presignd* > SHA256SUMS
+      - uses: actions/upload-artifact@v4
+        with:
+          name: all-packages
+          path: dist/
+
   image:
     needs: version
     strategy:
@@ -75,6 +94,7 @@ jobs:
         with:
           persist-credentials: false
       - run: docker build --tag "presignd:${GITHUB_REF_NAME#v}" .
+      - run: docker run --rm "presignd:${GITHUB_REF_NAME#v}" --version
       - run: docker save --output presignd-image.tar "presignd:${GITHUB_REF_NAME#v}"
       - uses: actions/upload-artifact@v4
         with:
