@@ -40,9 +40,11 @@ test("a Redis with a private CA needs ca_file, and then shares the count", async
   const port = await startServer(t, settings, { files: { "cert.pem": tls.cert, "key.pem": tls.key } });
   const limit = { per_minute: 1, redis_url: `rediss://127.0.0.1:${port}` };
   assert.match(await doctor(limit), /^fail: .*rate_limit\.ca_file/);
+  assert.match(await doctor({ redis_url: `redis://127.0.0.1:${port}` }), /^fail: .*rediss:/);
 
   const files = { "ca.pem": ca };
   assert.match(await doctor({ ...limit, ca_file: "ca.pem" }, files), /^ok/);
+  assert.match(await doctor({ ...limit, ca_file: String(ca) }), /^ok/);
   const statuses = [];
   for (let replica = 0; replica < 2; replica++) {
     const { alice } = await serve(t, offline() + section("rate_limit", { ...limit, ca_file: "ca.pem" }), { files });
@@ -53,7 +55,7 @@ test("a Redis with a private CA needs ca_file, and then shares the count", async
 
 test("doctor names a Sentinel, and a port with no server", async (t) => {
   const port = await startServer(t, (port) => [`port ${port}`], { flags: ["--sentinel"] });
-  assert.match(await doctor({ redis_url: `redis://127.0.0.1:${port}` }), /^fail: .*Sentinel/);
+  assert.match(await doctor({ redis_url: `redis://127.0.0.1:${port}` }), /^fail: .*Sentinel.*own address(?! -)/);
   assert.match(await doctor({ redis_url: `redis://127.0.0.1:${await freePort()}` }), /^fail: .*refused/);
 });
 
@@ -65,7 +67,27 @@ test("a cluster works with one shard, and is named as the cause with two", async
 
   const limit = { per_minute: 100, redis_url: `redis://127.0.0.1:${first.port}` };
   assert.match(await doctor(limit), /^fail: .*cluster/);
+  // This user may not ask what kind of server it is.
+  await first.command("acl", "setuser", "limited", "on", ">a-password", "~presignd:*", "+evalsha", "+script|load", "+time", "+get", "+set");
+  assert.match(await doctor({ redis_url: `redis://limited:a-password@127.0.0.1:${first.port}` }), /^fail: .*cluster/);
   const { service, alice } = await serve(t, offline() + section("rate_limit", limit));
   await alice.presign(REQUEST);
   await service.until("the cause in the log", () => service.stderr.includes("only with one shard"));
+});
+
+test("a cluster with one shard shares the allowances of a batch under several rules", async (t) => {
+  const node = await startNode(t, 0, 16383);
+  await node.isUp();
+  const rule = (folder) => ({ prefixes: [folder], methods: ["PUT"], content_length_range: [1, 100], upload_bytes_per_day: 100 });
+  const text = config({ store: ceph, bucket: "photos", rules: [rule("a/"), rule("b/")] }) + section("rate_limit", { redis_url: `redis://127.0.0.1:${node.port}` });
+  const sizes = { "a/1": 60, "b/1": 10, "a/2": 60, "b/2": 60 };
+  const requests = Object.entries(sizes).map(([key, content_length]) => ({ method: "PUT", key, content_length }));
+
+  const outcomes = [];
+  for (let replica = 0; replica < 2; replica++) {
+    const { alice } = await serve(t, text);
+    const { body } = await alice.post("/presign/batch", { requests });
+    outcomes.push(body.results.map((result) => "url" in result));
+  }
+  assert.deepEqual(outcomes, [[true, true, false, true], [false, true, false, false]]);
 });

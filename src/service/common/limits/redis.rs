@@ -1,8 +1,10 @@
 //! Counts that all replicas share, in Redis or Valkey.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::try_join_all;
 use prometheus_client::metrics::counter::Counter;
 use redis::aio::MultiplexedConnection;
 use redis::{Client, RedisError, RedisResult, Script, TlsCertificates};
@@ -16,6 +18,17 @@ use crate::base::text::truncate;
 const TIMEOUT: Duration = Duration::from_millis(500);
 const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
+/// The probe uses this many random counts, so that some of them belong to another shard if there is one.
+const PROBED_COUNTS: usize = 32;
+const SEVERAL_SHARDS: &str = "this is a node of a cluster, which is supported only with one shard";
+
+/// Advice to add to an error that contains the given text.
+const ADVICE: [(&str, &str); 4] = [
+    ("UnknownIssuer", "rate_limit.ca_file must hold the CA that signed its certificate"),
+    ("CaUsedAsEndEntity", "its certificate is a CA's; give it one that this CA has signed"),
+    ("CertificateRequired", "presignd has no client certificate, so set `tls-auth-clients no`"),
+    ("reset by peer", "a server that needs TLS takes a rediss:// URL"),
+];
 
 /// Adds debits to their counts, one after another, and returns how much each one lacked.
 ///
@@ -67,13 +80,17 @@ impl RedisCounts {
         Ok(Self { client, script, connection: None.into(), next_try: None.into() })
     }
 
-    /// Runs the script on a count that belongs to nobody, and gives the cause if that fails.
+    /// Runs the script on counts that belong to nobody, and gives the cause if that fails.
     pub async fn probe(&self) -> Result<(), String> {
-        let debit = Debit::of_urls(&rand::random(), 0, Rate { per_minute: 1, burst: 1 });
-        let report = LocalReport { spent: 0.0, unshared: 0.0 };
-        match tokio::time::timeout(PROBE_TIMEOUT, self.run(&[(debit, report)])).await {
+        let debits: [_; PROBED_COUNTS] = std::array::from_fn(|_| {
+            let debit = Debit::of_urls(&rand::random(), 0, Rate { per_minute: 1, burst: 1 });
+            (debit, LocalReport { spent: 0.0, unshared: 0.0 })
+        });
+        match tokio::time::timeout(PROBE_TIMEOUT, self.run_for_each_count(&debits)).await {
             Ok(result) => result.map(drop).map_err(|error| self.describe(&error)),
-            Err(_) => Err("timed out; a server that needs TLS takes a rediss:// URL".into()),
+            Err(_) => {
+                Err("timed out; use rediss:// if the server has TLS, and redis:// if not".into())
+            }
         }
     }
 
@@ -89,14 +106,13 @@ impl RedisCounts {
             Some(next) => *next = Instant::now() + RETRY_AFTER,
             None => {}
         }
-        let cause = match tokio::time::timeout(TIMEOUT, self.run(debits)).await {
-            Ok(Ok(lacking)) if lacking.len() == debits.len() => {
+        let cause = match tokio::time::timeout(TIMEOUT, self.run_for_each_count(debits)).await {
+            Ok(Ok(lacking)) => {
                 if self.next_try.lock().take().is_some() {
                     tracing::info!("Redis is back; the rate limit is shared again");
                 }
                 return Some(lacking);
             }
-            Ok(Ok(_)) => "its answer has the wrong length".to_owned(),
             Ok(Err(error)) => self.describe(&error),
             Err(_) => "timed out".to_owned(),
         };
@@ -110,8 +126,32 @@ impl RedisCounts {
         None
     }
 
+    /// Runs the script once for each count, all at the same time. A cluster refuses a script whose keys
+    /// differ, even if it has only one shard.
+    async fn run_for_each_count(&self, debits: &[(Debit, LocalReport)]) -> RedisResult<Vec<f64>> {
+        let mut positions_by_count = BTreeMap::<_, Vec<usize>>::new();
+        for (position, (debit, _)) in debits.iter().enumerate() {
+            positions_by_count.entry(debit.account).or_default().push(position);
+        }
+        let runs = positions_by_count.values().map(|positions| {
+            self.run(positions.iter().map(|&position| &debits[position]).collect())
+        });
+        let answers = try_join_all(runs).await?;
+
+        let mut lacking = vec![0.0; debits.len()];
+        for (positions, answer) in positions_by_count.values().zip(answers) {
+            if answer.len() != positions.len() {
+                return Err(unusable("its answer has the wrong length"));
+            }
+            for (&position, amount) in positions.iter().zip(answer) {
+                lacking[position] = amount;
+            }
+        }
+        Ok(lacking)
+    }
+
     /// Runs the script. Redis closes idle connections, which is not an outage, so a new connection is tried at once.
-    async fn run(&self, debits: &[(Debit, LocalReport)]) -> RedisResult<Vec<f64>> {
+    async fn run(&self, debits: Vec<&(Debit, LocalReport)>) -> RedisResult<Vec<f64>> {
         let mut invocation = self.script.prepare_invoke();
         for (debit, report) in debits {
             let unit = if debit.unit == Unit::Urls { "urls" } else { "bytes" };
@@ -146,17 +186,26 @@ impl RedisCounts {
 
     /// Words an error for the log. Redis can quote the command that it refused, which may hold the password.
     fn describe(&self, error: &RedisError) -> String {
-        let text = error.to_string();
+        if error.code() == Some("MOVED") {
+            return SEVERAL_SHARDS.to_owned();
+        }
+        let text = error.to_string().replace(" - InvalidClientConfig", "");
         let text = match self.client.get_connection_info().redis_settings().password() {
             Some(password) if text.contains("args beginning with") || text.contains(password) => {
                 error.code().unwrap_or(error.category()).to_owned()
             }
             _ => text,
         };
-        let is_untrusted = text.contains("UnknownIssuer");
-        let advice = if is_untrusted { "; name its CA in rate_limit.ca_file" } else { "" };
-        format!("{}{advice}", truncate(&text, 300))
+        let cause = truncate(&text, 300);
+        match ADVICE.iter().find(|(sign, _)| text.contains(sign)) {
+            Some((_, advice)) => format!("{cause}; {advice}"),
+            None => cause.to_string(),
+        }
     }
+}
+
+fn unusable(cause: &'static str) -> RedisError {
+    (redis::ErrorKind::InvalidClientConfig, cause).into()
 }
 
 /// Refuses a server that cannot hold all the counts. One node of a cluster would take some callers and
@@ -168,17 +217,16 @@ async fn check_kind_of_server(connection: &mut MultiplexedConnection) -> RedisRe
         answer.unwrap_or_default()
     };
     let has_line = |text: &str, end: &str| text.lines().any(|line| line.ends_with(end));
-    let refuse = |fault: &'static str| Err((redis::ErrorKind::InvalidClientConfig, fault).into());
     let server = ask("INFO", "server").await;
     if has_line(&server, "_mode:sentinel") {
-        return refuse(
+        return Err(unusable(
             "this is a Sentinel, which is not supported; give the primary's own address",
-        );
+        ));
     }
     if has_line(&server, "_mode:cluster") {
         let cluster = ask("CLUSTER", "INFO").await;
         if !cluster.is_empty() && !has_line(&cluster, "cluster_size:1") {
-            return refuse("this is a node of a cluster, which is supported only with one shard");
+            return Err(unusable(SEVERAL_SHARDS));
         }
     }
     Ok(())
