@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { accepts, presignd, until } from "../support/index.js";
 import { connect, postHead } from "./connection.js";
 import { REQUEST, offline, serve } from "./fixture.js";
@@ -54,4 +55,14 @@ test("SIGTERM: a stalled client does not keep the process alive", async (t) => {
   );
   await alice.presign(REQUEST);
   assert.equal(await service.stop("SIGTERM"), 0);
+});
+
+test("a signal that a launcher repeats counts once, and a later one ends the draining", async (t) => {
+  const { service, alice } = await serve(t, offline({ server: { drain_delay: "10m" } }));
+  service.signal("SIGINT");
+  service.signal("SIGTERM");
+  await sleep(1000);
+  await alice.presign(REQUEST);
+  assert.equal(await service.stop("SIGINT"), 0);
+  assert.match(service.stderr, /a second signal/);
 });

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 use tracing::level_filters::LevelFilter;
 
 use super::signals::{Hangup, Stop};
@@ -69,7 +69,7 @@ pub(super) async fn until_stopped(
     let cut_short = tokio::select! {
         () = &mut drained => None,
         () = sleep(drain_delay + shutdown_timeout) => Some("shutdown_timeout has passed"),
-        () = stop.next() => Some("a second signal"),
+        () = second_signal(stop) => Some("a second signal"),
     };
     if let Some(cause) = cut_short {
         tracing::warn!(cause, "stopping at once");
@@ -83,4 +83,16 @@ pub(super) async fn until_stopped(
     }
     tracing::info!("stopped");
     Ok(())
+}
+
+/// Waits for a signal that is not an echo of the one that has just come. One Ctrl-C reaches both presignd
+/// and a launcher such as npx or uvx, which then passes it on again.
+async fn second_signal(stop: &mut Stop) {
+    let echoes_end = Instant::now() + Duration::from_millis(250);
+    loop {
+        stop.next().await;
+        if Instant::now() >= echoes_end {
+            return;
+        }
+    }
 }
