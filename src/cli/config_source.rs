@@ -48,7 +48,8 @@ impl ConfigSource {
                 "{TEXT_VARIABLE} is a single line; it must hold the config's TOML with real line breaks"
             )));
         }
-        Ok(Self::Text(text.trim_start_matches('\u{feff}').to_owned()))
+        // A shell's `$(cat FILE)` leaves half of a final CRLF, which TOML refuses.
+        Ok(Self::Text(text.trim_start_matches('\u{feff}').trim_end().to_owned()))
     }
 
     /// As [`Self::find`], for a command that cannot do without a config.
@@ -110,7 +111,7 @@ pub(super) fn checked_path(path: &Path) -> Result<PathBuf, Failure> {
     /// A config in base64 has neither a line break nor always a `=`, but it is long.
     const LONGEST_LIKELY_PATH: usize = 200;
     let text = path.to_string_lossy();
-    let looks_like_text = text.contains(['\n', '=']) || text.len() > LONGEST_LIKELY_PATH;
+    let looks_like_text = text.contains(['\n', '=', '"']) || text.len() > LONGEST_LIKELY_PATH;
     if looks_like_text && !path.exists() {
         return Err(usage(format!(
             "--config and PRESIGND_CONFIG take a file's path, and this seems to be a config's text; \

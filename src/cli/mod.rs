@@ -32,6 +32,7 @@ mod sign;
 mod signals;
 mod token;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
@@ -54,7 +55,7 @@ struct Cli {
         hide_env_values = true,
         value_name = "PATH"
     )]
-    config: Option<PathBuf>,
+    config: Option<OsString>,
     #[command(subcommand)]
     command: Command,
 }
@@ -149,7 +150,9 @@ pub fn run() -> ExitCode {
     let Cli { config, command } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let is_from_flag = matches.value_source("config") == Some(ValueSource::CommandLine);
-    let result = run_command(command, config.as_deref(), is_from_flag);
+    // An empty variable counts as one that is not set.
+    let path = config.filter(|path| is_from_flag || !path.is_empty()).map(PathBuf::from);
+    let result = run_command(command, path.as_deref(), is_from_flag);
     // If nobody reads standard error, then writing the error there would block for ever.
     let is_stderr_read = log::flush(Duration::from_secs(1));
     let (status, message) = match result {

@@ -75,15 +75,28 @@ impl Node<'_> {
 
     /// A path. If it is relative, it starts from the config file's folder.
     pub fn path(&self) -> Option<PathBuf> {
-        Some(self.reader.folder.join(self.non_empty_string()?))
+        self.resolve_path(&self.non_empty_string()?)
     }
 
-    /// The text of the file that this setting names. It may be `PATH` or `{ file = PATH }`.
-    pub fn file(&self) -> Option<String> {
-        match self.value.get_ref().get("file") {
-            Some(_) => self.indirect_string(),
-            None => self.read_file(&self.path()?),
+    fn resolve_path(&self, text: &str) -> Option<PathBuf> {
+        // An error about the path would print it, and a file's content may hold a private key.
+        if is_file_content(text) {
+            return self.fail("must be a file's path, not its content");
         }
+        Some(self.reader.folder.join(text))
+    }
+
+    /// The text of the file that this setting names. It may be `PATH` or `{ file = PATH }`. Where no
+    /// file can be mounted, the setting may also hold the PEM or JSON itself.
+    pub fn file(&self) -> Option<String> {
+        if self.value.get_ref().get("file").is_some() {
+            return self.indirect_string();
+        }
+        let text = self.non_empty_string()?;
+        if is_file_content(&text) {
+            return Some(text);
+        }
+        self.read_file(&self.resolve_path(&text)?)
     }
 
     pub fn certificates(&self) -> Option<Vec<Certificate>> {
@@ -200,6 +213,11 @@ impl Node<'_> {
             _ => self.fail("must be a string, an integer, a boolean or a list of them"),
         }
     }
+}
+
+/// Whether `text` is PEM or a JSON object, and so cannot be meant as a path.
+fn is_file_content(text: &str) -> bool {
+    text.contains("-----BEGIN") || (text.starts_with('{') && text.contains('"'))
 }
 
 /// A random value to put in place of a secret that could not be read. Nobody knows it, so nothing

@@ -153,7 +153,11 @@ fn issuers_must_be_told_apart_and_have_sound_keys() {
         (&secret, "secret = '-----BEGIN PUBLIC KEY-----MFkwEwYHKoZIzj0CAQ'", "use `public_key`"),
         (&secret, "public_key = 'key.pem'", "{ file = "),
         (&secret, "jwks_url = 'http://id.test/keys'", "must be HTTPS"),
-        (&secret, &format!("{secret}\njwks_url = 'https://id.test/keys'"), "one source of signing keys"),
+        (
+            &secret,
+            &format!("{secret}\njwks_url = 'https://id.test/keys'"),
+            "one source of signing keys",
+        ),
     ] {
         assert_refused(&one.replace(from, to), fault);
     }

@@ -15,7 +15,8 @@ fn blocks<'a>(section: &'a str, language: &str) -> Vec<&'a str> {
 
 #[tokio::test]
 async fn every_documented_provider_accepts_its_token_and_refuses_the_near_miss() {
-    let sections: Vec<_> = include_str!("../../docs/guides/identity.md").split("\n### ").skip(1).collect();
+    let sections: Vec<_> =
+        include_str!("../../docs/guides/identity.md").split("\n### ").skip(1).collect();
     assert_eq!(sections.len(), 15);
     let pair = Pair::rsa();
     for section in sections {

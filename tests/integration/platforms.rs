@@ -25,6 +25,32 @@ fn commands_read_the_config_from_a_variable() {
 }
 
 #[test]
+fn a_text_may_come_from_a_file_with_crlf_and_beside_an_empty_path() {
+    let text = own_files("methods = ['GET']").trim_end().replace('\n', "\r\n") + "\r";
+    let checked = run(&["check"], &[(TEXT, &text), ("PRESIGND_CONFIG", "")]);
+    assert_eq!(checked.status, 0, "{}", checked.err);
+}
+
+#[test]
+fn the_content_of_a_file_may_come_from_a_variable_and_is_never_printed() {
+    let own = own_files("methods = ['GET']");
+    let check = |setting: &str, content: &str| {
+        let text = own.replace("[stores.main]", &format!("[stores.main]\nca_file = {setting}"));
+        let ran = run(&["check"], &[(TEXT, &text), ("CA", content)]);
+        ran.out + &ran.err
+    };
+    let certificate = "-----BEGIN CERTIFICATE-----\nMIIB\n-----END CERTIFICATE-----";
+    let printed = check("{ env = 'CA' }", certificate);
+    assert!(!printed.contains("cannot be read") && !printed.contains("MIIB"), "{printed}");
+
+    let private_key = "-----BEGIN PRIVATE KEY-----\nMIIB\n-----END PRIVATE KEY-----";
+    let printed = check("{ env = 'CA' }", private_key);
+    assert!(printed.contains("holds no PEM certificate") && !printed.contains("MIIB"), "{printed}");
+    let printed = check(&format!("{{ file = {private_key:?} }}"), "");
+    assert!(printed.contains("not its content") && !printed.contains("MIIB"), "{printed}");
+}
+
+#[test]
 fn a_text_and_a_path_together_are_an_error() {
     let text = own_files("methods = ['GET']");
     let by_flag = run(&["check", "--config", "a.toml"], &[(TEXT, &text)]);
@@ -37,7 +63,8 @@ fn a_text_and_a_path_together_are_an_error() {
 #[test]
 fn a_text_in_place_of_a_path_is_never_printed() {
     let text = own_files("methods = ['GET']");
-    for text in [text.clone(), text.replace('\n', " ")] {
+    let as_json = json!({ "secret": STORE_SECRET }).to_string();
+    for text in [text.clone(), text.replace('\n', " "), as_json] {
         for command in ["serve", "check", "health", "dev", "init"] {
             let ran = run(&[command, "--config", &text], &[]);
             assert!(ran.status == 2 && ran.err.contains(TEXT), "{command}: {}", ran.err);

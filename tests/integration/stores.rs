@@ -96,7 +96,9 @@ fn check_warns_where_a_rule_relies_on_what_its_store_does_not_do() {
         assert!(!warns(&format!("{store}; accepted_risks = '{id}'"), rule), "{id}");
         assert_eq!(warns(store, "['HEAD']"), id == "unsigned-uploads");
         assert_eq!(
-            include_str!("../../docs/reference/providers.md").matches(&format!("| `{id}` |")).count(),
+            include_str!("../../docs/reference/providers.md")
+                .matches(&format!("| `{id}` |"))
+                .count(),
             1
         );
     }
