@@ -14,8 +14,8 @@ export class RateLimitQueue {
   /** While this is true, a new request joins the queue without being sent first. */
   #isThrottled = false;
   /**
-   * How many retries have been made since a queued request last got through. The whole queue shares this
-   * count, so that all its requests fail soon if the service refuses everything.
+   * How many retries have been made since a queued request last got through, or since the queue was last empty.
+   * The whole queue shares this count, so that all its requests fail soon if the service refuses everything.
    */
   #retryCount = 0;
 

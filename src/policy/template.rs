@@ -170,7 +170,8 @@ impl Template {
         start: &str,
         within: Option<&Self>,
     ) -> Candidates {
-        // One value for each claim. The second list takes another value wherever a second one fits.
+        // These are two ways to give each claim a value. They differ wherever more than one of a claim's
+        // values fits, which is how an ambiguous key is noticed.
         let mut first_choice = Vec::new();
         let mut second_choice = Vec::new();
         let mut start_segments = start.split_inclusive('/');

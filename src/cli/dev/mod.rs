@@ -42,10 +42,10 @@ pub struct DevArgs {
     /// The subject of the page's token
     #[arg(long, value_name = "SUBJECT", default_value = "dev", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     sub: String,
-    /// Another claim for that token (repeatable). A value that reads as JSON is taken as JSON
+    /// Another claim for the page's token (repeatable). A value that reads as JSON is taken as JSON
     #[arg(long, value_name = "NAME=VALUE", value_parser = options::claim)]
     claim: Vec<(String, Value)>,
-    /// The name of that token's issuer in the config [default: the first]
+    /// The issuer of the page's token, by its name in the config [default: the first]
     #[arg(long, value_name = "NAME")]
     issuer: Option<String>,
     /// Keep files, secrets and the store's port in this folder, across restarts

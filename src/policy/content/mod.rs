@@ -22,7 +22,7 @@ use std::fmt;
 
 use self::family::{Family, Medium};
 use self::sniff::{Evidence, Nature};
-use self::table::{Expected, Shape};
+use self::table::{ExpectedContent, Shape};
 use crate::base::text::quoted;
 use crate::names::{ContentType, TypePattern};
 
@@ -90,7 +90,7 @@ impl Content {
     }
 
     /// Whether the file is markup, a script or a program that was sent as an image, audio or video.
-    fn is_disguised_as_media(&self, essence: &str, expected: Expected) -> bool {
+    fn is_disguised_as_media(&self, essence: &str, expected: ExpectedContent) -> bool {
         // SVG is markup by definition, and a rule allows it only by name. Plain text counts too,
         // because a long comment can push the root element beyond the bytes that we read.
         let is_honest_svg = expected.shape == Shape::Svg
@@ -99,7 +99,7 @@ impl Content {
     }
 
     /// Whether nothing in the bytes contradicts the declared type.
-    fn could_be(&self, essence: &str, expected: Expected) -> bool {
+    fn could_be(&self, essence: &str, expected: ExpectedContent) -> bool {
         if self.belongs_to_any(expected.families) {
             return true;
         }

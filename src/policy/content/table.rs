@@ -7,7 +7,7 @@ use super::family::Family::{self, *};
 
 /// What the files of one type look like.
 #[derive(Clone, Copy, Debug)]
-pub struct Expected {
+pub struct ExpectedContent {
     /// Files of these families always fit the type.
     pub families: &'static [Family],
     /// Decides about all other files.
@@ -51,11 +51,11 @@ impl Shape {
 }
 
 /// Finds a type, given in lowercase and without parameters. The first entry that matches decides.
-pub fn look_up(essence: &str) -> Expected {
+pub fn look_up(essence: &str) -> ExpectedContent {
     TYPES
         .iter()
         .find(|entry| entry.names.iter().any(|name| names_type(name, essence)))
-        .map_or(Expected { families: &[], shape: Shape::Unknown }, |entry| entry.expected)
+        .map_or(ExpectedContent { families: &[], shape: Shape::Unknown }, |entry| entry.expected)
 }
 
 fn names_type(name: &str, essence: &str) -> bool {
@@ -71,7 +71,7 @@ fn names_type(name: &str, essence: &str) -> bool {
 struct TypeRow {
     /// Exact names. One that starts with `*` is a suffix, and one that ends with it is a prefix.
     names: &'static [&'static str],
-    expected: Expected,
+    expected: ExpectedContent,
 }
 
 const fn entry(
@@ -79,7 +79,7 @@ const fn entry(
     families: &'static [Family],
     names: &'static [&'static str],
 ) -> TypeRow {
-    TypeRow { names, expected: Expected { families, shape } }
+    TypeRow { names, expected: ExpectedContent { families, shape } }
 }
 
 // The formatter would give each name a line of its own, and the table would be hard to scan.

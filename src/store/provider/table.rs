@@ -199,9 +199,9 @@ pub static PROVIDERS: &[Provider] = &[
             copy_conditions: No,
             ..Abilities::ASSUMED
         },
-        // Before 19.2.6 and 20.2.4, it obeys an unsigned `x-amz-copy-source`.
+        // Before 19.2.6 and 20.2.4, Ceph obeys an unsigned `x-amz-copy-source`.
         guard_headers: true,
-        // It obeys an unsigned `x-amz-acl` too, with which an uploader could make an object public.
+        // Ceph obeys an unsigned `x-amz-acl`, so an uploader could make an object public.
         pin_acl: true,
         risks: &[Risk::MultipartTags, Risk::MergedMetadata, Risk::FormCacheControl, Risk::NoGuards],
         ..DEFAULTS

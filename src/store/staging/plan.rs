@@ -22,9 +22,9 @@ pub struct Confirmation<'a, O> {
 /// Who wrote the staged object.
 #[derive(Clone, Copy, Debug)]
 pub enum StagedBy {
-    /// The client, with a PUT or a form. It can replace the object for as long as its URL lasts.
+    /// The client uploaded the object with a PUT or a form, so the object can change until the URL expires.
     Client,
-    /// The service, by completing a multipart upload. Nobody can change the object.
+    /// The service made the object by completing a multipart upload, so nobody can change it.
     Service {
         /// Whether the object has the metadata that the file is to have.
         has_final_metadata: bool,
