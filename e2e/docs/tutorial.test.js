@@ -27,7 +27,7 @@ test("the tutorial can be finished", async (t) => {
     block
       .replace(":5173", `:${appPort}`)
       .replace(":8080", `:${servicePort}`)
-      .replace("presignd dev", `presignd dev --listen 127.0.0.1:${servicePort}`)
+      .replace(/presignd dev$/m, `presignd dev --listen 127.0.0.1:${servicePort}`)
       .replace("=yandex", "=ceph")
       .replace("https://storage.yandexcloud.net", ceph.endpoint)
       .replace("your-access-key-id", ceph.accessKeyId)
@@ -110,7 +110,7 @@ test("the tutorial can be finished", async (t) => {
   // Step 6. The gallery's own tests use the bucket name `gallery`, so this takes the tutorial's way to another name.
   await page.goto("about:blank");
   await Promise.all([dev.interrupt(), app.interrupt()]);
-  addToConfig(`[buckets.gallery]\nname = "${await ceph.createBucket()}"`);
+  addToConfig(blocksIn(TUTORIAL, "text")[0].replace("the-name-you-chose", await ceph.createBucket()));
   await finish(addStore);
   const service = await start(startService, servicePort);
   assert.match(service.stdout, /no rule clears "incoming\/"/);
