@@ -100,6 +100,8 @@ fn what_is_no_v4_url_is_bad_usage_with_a_cause() {
     for (text, fault) in [
         ("hello", "not a URL"),
         ("https://a.test/b?AWSAccessKeyId=k&Expires=1&Signature=s", "Version 2"),
+        ("https://cdn.test/a?md5=m&expires=1", "a CDN's URL"),
+        ("https://cdn.test/a?Expires=1&Signature=s&Key-Pair-Id=k", "a CDN's URL"),
         (url.split('&').next().unwrap(), "put it in quotes"),
         (&url[..url.len() - 1], "cut short"),
     ] {

@@ -95,6 +95,10 @@ impl PresignedUrl {
                 "this is a Signature Version 2 URL; set the SDK's signature version to s3v4".into(),
             );
         }
+        let has_cdn_signature = find("md5").is_some() || find("Key-Pair-Id").is_some();
+        if has_cdn_signature && find("X-Amz-Algorithm").is_none() {
+            return Err("this is a CDN's URL, not an S3 one; `presignd doctor` tests a CDN".into());
+        }
         let require = |name: &str| {
             find(name).ok_or(format!(
                 "the URL has no {name}; it may be cut short (in a shell, put it in quotes)"
