@@ -122,7 +122,7 @@ impl RuleReport {
                     let sizes = evaluation.sizes();
                     format!("{} to {} bytes", sizes.start(), sizes.end())
                 }
-                Check::Ttl => show_duration(evaluation.max_ttl()),
+                Check::Ttl => describe_ttl(evaluation),
                 Check::Issuer | Check::When | Check::Options | Check::ContentType | Check::Size => {
                     continue;
                 }
@@ -177,6 +177,15 @@ fn setting_name(check: Check, request: &AccessRequest<'_>) -> &'static str {
         Check::Ttl if request.options.is_link => "link_ttl",
         Check::Ttl => "max_ttl",
     }
+}
+
+fn describe_ttl(evaluation: &Evaluation<'_>) -> String {
+    let Evaluation { rule, request, .. } = evaluation;
+    let longest = show_duration(evaluation.max_ttl());
+    if request.options.is_link || rule.cache_window_for(request.method).is_none() {
+        return longest;
+    }
+    format!("{longest}, which is {} less the cache_window", show_duration(rule.max_ttl))
 }
 
 fn describe_when(when: &Conditions, caller: &Caller) -> String {

@@ -126,6 +126,17 @@ fn explain_shows_each_check_with_claims_filled_in() {
     assert_eq!(explain("{oops", &[]).status, 2);
 }
 
+#[test]
+fn explain_says_that_a_cache_window_shortens_max_ttl() {
+    let text = own_files("methods = ['GET', 'DELETE']\nmax_ttl = '3h'\ncache_window = '1h'");
+    let explain = |method| {
+        let request = json!({ "method": method, "key": "users/alice/a" }).to_string();
+        run_on(&text, &["explain", "--claims", r#"{"sub":"alice"}"#, "--request", &request]).out
+    };
+    assert!(explain("GET").contains(" 2h, which is 3h less the cache_window\n"));
+    assert!(explain("DELETE").contains(" 3h\n"));
+}
+
 #[tokio::test]
 async fn a_minted_token_is_accepted_with_its_claims() {
     let text = own_files("methods = ['GET']\nwhen = { '/org/roles' = 'editor', tier = 2 }")
