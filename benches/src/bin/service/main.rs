@@ -128,7 +128,12 @@ fn config(case: &Case) -> String {
 fn urls_in(audit_log: &Path) -> Result<usize> {
     let mut urls = 0;
     for line in BufReader::new(std::fs::File::open(audit_log)?).lines() {
-        ensure!(line?.ends_with("\"allow\"}"), "a request was denied");
+        let line = line?;
+        // wrk hangs up on the requests that are under way when its time ends.
+        if line.ends_with("\"cancelled\"}") {
+            continue;
+        }
+        ensure!(line.ends_with("\"allow\"}"), "a request was denied");
         urls += 1;
     }
     std::fs::write(audit_log, "")?;
