@@ -170,8 +170,8 @@ impl Template {
         start: &str,
         within: Option<&Self>,
     ) -> Candidates {
-        // These are two ways to give each claim a value. They differ wherever more than one of a claim's
-        // values fits, which is how an ambiguous key is noticed.
+        // For each claim, `first_choice` takes the first value that fits, and `second_choice` takes the
+        // second if there is one. If the two lists give different keys, the key is ambiguous.
         let mut first_choice = Vec::new();
         let mut second_choice = Vec::new();
         let mut start_segments = start.split_inclusive('/');
