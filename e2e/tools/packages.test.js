@@ -69,7 +69,9 @@ test("the npm command passes on signals and the exit code, and says why it has n
   const install = await run("npm", ["install", "--prefix", ".", "--no-audit", ...packages], machine);
   assert.equal(install.code, 0, install.stderr);
   // npm looks up the client's optional peers, such as React, and does without them.
-  assert.deepEqual(lookups.filter((path) => path.includes("presignd")), []);
+  const peers = Object.keys(JSON.parse(readProjectFile("client/package.json")).peerDependencies);
+  const lookedUp = lookups.map((path) => decodeURIComponent(path.slice(1)));
+  assert.deepEqual(lookedUp.filter((name) => !peers.includes(name)), []);
   const command = join(machine.cwd, "node_modules/.bin/presignd");
 
   assert.equal((await run(command, ["--version"], machine)).stdout, `presignd ${VERSION}\n`);
